@@ -13,11 +13,11 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
+from abrd.formats.averages import read_series
+from abrd.recording.frames import frame, read_frames
 from abrd.service.config import load_config
 from abrd.service.replay import Replayer
-from abrd.storage.averages import read_series
-from abrd.storage.frames import frame, read_frames
-from abrd.storage.toml_files import read_calibration, toml_text
+from abrd.service.toml_files import read_calibration, toml_text
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_protocol import ProtocolError

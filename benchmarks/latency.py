@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.storage.recording import Recording
+from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block
 from abrd_protocol.events import VerdictReached
 from benchmarks.common import print_table

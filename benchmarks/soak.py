@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import zmq
 
-from abrd.storage.recording import Recording
+from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, StreamInfo
 from benchmarks.common import print_table
 from support.audio import Jack

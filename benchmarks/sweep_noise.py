@@ -10,7 +10,7 @@ from scipy.signal import sosfilt, sosfiltfilt
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.filters import band_sections, stream_sections
-from abrd.storage.tables import read_sweep_table
+from abrd.formats.tables import read_sweep_table
 from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.ear import SimulatedEar
 from abrd_drivers.simulation.noise import NOISE_KINDS, NoiseSource

@@ -19,8 +19,12 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "abrd.cli",
     "abrd.display",
+    "abrd.rig",
     "abrd.service",
-    "abrd.storage",
+    "abrd.report",
+    "abrd.formats",
+    "abrd.recording",
+    "abrd.disk",
     "abrd.engine",
     "abrd.analysis",
     "abrd_drivers",

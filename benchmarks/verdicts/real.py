@@ -7,8 +7,8 @@ import numpy as np
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.rejection import condition_sweeps
-from abrd.storage.averages import read_series
-from abrd.storage.tables import read_sweep_table
+from abrd.formats.averages import read_series
+from abrd.formats.tables import read_sweep_table
 from benchmarks.common import SHARED_DATA
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS, labelled
 

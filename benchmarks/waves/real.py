@@ -3,7 +3,7 @@
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.trace_verdicts import judge_series
 from abrd.engine.threshold import threshold_of
-from abrd.storage.averages import read_series
+from abrd.formats.averages import read_series
 from benchmarks.common import SHARED_DATA, print_table
 
 READERS_MEDIAN_DB = {"P3": 10, "P6": 5}

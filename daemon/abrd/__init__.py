@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from abrd.storage.arrays import RecordingArrays
+    from abrd.recording.arrays import RecordingArrays
 
 __all__ = ["open_recording"]
 
@@ -18,6 +18,6 @@ def open_recording(path: str | PathLike[str]) -> "RecordingArrays":
     Raises `abrd_drivers.errors.InputError`, naming the file and the cause, if it cannot.
     """
     # Every command imports this file, and `abrd --help` should not wait for numpy.
-    from abrd.storage.arrays import RecordingArrays
+    from abrd.recording.arrays import RecordingArrays
 
     return RecordingArrays(path)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from abrd.service import probe as service
+from abrd.rig import probe as service
 from abrd_drivers.amplifiers.base import Amplifier, Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import AmplifierError

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import abrd
-from abrd.storage.recording import Recording
-from abrd.storage.reviews import add_review
+from abrd.recording.reader import Recording
+from abrd.recording.reviews import add_review
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Review

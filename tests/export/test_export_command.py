@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from abrd.storage.export.batch import batch_in
-from abrd.storage.export.formats import FORMATS, export_recording
+from abrd.disk.batch import batch_in
+from abrd.formats.export.formats import FORMATS, export_recording
 from abrd_drivers.errors import InputError
 from support.commands import abrd
 

@@ -14,7 +14,7 @@ from scipy import signal
 
 import abrd
 from abrd.engine.inputs import Restarted
-from abrd.storage.export.formats import export_recording
+from abrd.formats.export.formats import export_recording
 from abrd_drivers.amplifiers.base import Block
 from abrd_drivers.errors import InputError
 

@@ -10,11 +10,11 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
-from abrd.storage.recording import Recording
-from abrd.storage.report.document import STYLE, write_report
-from abrd.storage.report.findings import read_findings
-from abrd.storage.report.page import draw_page
-from abrd.storage.reviews import add_review
+from abrd.recording.reader import Recording
+from abrd.recording.reviews import add_review
+from abrd.report.document import STYLE, write_report
+from abrd.report.findings import read_findings
+from abrd.report.page import draw_page
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Review, Start
 from abrd_protocol.results import Notice

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import abrd
+from abrd.formats.averages import read_series
+from abrd.formats.export.formats import export_recording
+from abrd.formats.export.sweep_table import replay_as_run
+from abrd.formats.tables import read_sweep_table
 from abrd.service.replay import Replayer
-from abrd.storage.averages import read_series
-from abrd.storage.export.formats import export_recording
-from abrd.storage.export.sweep_table import replay_as_run
-from abrd.storage.tables import read_sweep_table
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Start
 from support.commands import abrd_json

@@ -7,7 +7,7 @@ import msgpack
 import pytest
 import zmq
 
-from abrd.storage.recording import Recording
+from abrd.recording.reader import Recording
 from abrd_protocol import Client, CommandRefusedError, NoAnswerError, events
 from abrd_protocol.commands import Review, Start
 from support.commands import abrd

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from abrd.engine.assessment import Assessment
+from abrd.recording.reader import Recording
 from abrd.service.rigs import open_rig
-from abrd.storage.recording import Recording
 from abrd_protocol import CommandRefusedError
 from support.loop import record, simulated_config
 from support.processes import simulated_daemon

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from abrd.storage.recording import Recording
+from abrd.recording.reader import Recording
 from abrd_protocol import CommandRefusedError
 from support.audio import RATE_HZ, Jack
 from support.commands import abrd

@@ -5,7 +5,7 @@ import pytest
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.trace_verdicts import judge_series
-from abrd.storage.averages import read_series
+from abrd.formats.averages import read_series
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves import real, thresholds
 from benchmarks.waves.simulate import Recorder

@@ -4,9 +4,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from abrd.engine.outcome import Outcome
+from abrd.recording.reader import Recording, find_recordings
+from abrd.recording.reviews import add_review, changes_in_force, reviewed_result
 from abrd.service.board import closing_events, opening_event
-from abrd.storage.recording import Recording, find_recordings
-from abrd.storage.reviews import add_review, changes_in_force, reviewed_result
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.commands import ArchiveCommand, ListRecordings, Review
 from abrd_protocol.replies import Recordings, RecordingSummary, RecordingView

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from abrd.analysis.profiles import PROFILES
 from abrd.engine.criteria import Criteria
-from abrd.storage.toml_files import read_toml
+from abrd.service.toml_files import read_toml
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.settings import SimulationSettings

@@ -10,6 +10,7 @@ from typing import TypeVar
 from abrd.analysis.profiles import PROFILES
 from abrd.engine.inputs import Abort, AmplifierLost, Input
 from abrd.engine.settings import RunSettings
+from abrd.recording.reader import Recording
 from abrd.service import archive
 from abrd.service.amplifier_link import Arrival
 from abrd.service.board import Board, closing_events, opening_event
@@ -18,7 +19,6 @@ from abrd.service.planning import check_resumable, plan_runs
 from abrd.service.rigs import Rig
 from abrd.service.run import Run
 from abrd.service.snapshots import EegWindow, LevelSnapshots
-from abrd.storage.recording import Recording
 from abrd_drivers.amplifiers.base import Block, StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
 from abrd_protocol import commands

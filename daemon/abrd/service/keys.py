@@ -6,7 +6,7 @@ from pathlib import Path
 
 import zmq
 
-from abrd.storage.files import create_file
+from abrd.disk.files import create_file
 from abrd_drivers.errors import InputError
 from abrd_protocol.keys import KeyFile, read_key_file
 

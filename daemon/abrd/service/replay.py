@@ -11,9 +11,9 @@ from abrd.analysis.profiles import PROFILES
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
 from abrd.engine.table_replay import replay_table
-from abrd.storage.export.sweep_table import replay_as_run
-from abrd.storage.recording import Recording, is_recording
-from abrd.storage.tables import Unit, read_sweep_table
+from abrd.formats.export.sweep_table import replay_as_run
+from abrd.formats.tables import Unit, read_sweep_table
+from abrd.recording.reader import Recording, is_recording
 from abrd_drivers.errors import AbrdError, InputError
 from abrd_protocol.model import ProfileName
 from abrd_protocol.results import Result

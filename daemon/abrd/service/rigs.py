@@ -7,7 +7,7 @@ import numpy as np
 
 from abrd.service.amplifier_link import AmplifierLink, Arrival
 from abrd.service.config import Config
-from abrd.storage.toml_files import read_calibration
+from abrd.service.toml_files import read_calibration
 from abrd_drivers.amplifiers.registry import create_amplifier
 from abrd_drivers.arrays import Floats32
 from abrd_drivers.claims import claim_amplifier

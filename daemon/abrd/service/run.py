@@ -11,11 +11,11 @@ from abrd.engine.engine import Engine
 from abrd.engine.inputs import Abort, Input, Played, Restarted
 from abrd.engine.outcome import Outcome, conclude
 from abrd.engine.settings import RunSettings
+from abrd.recording.journal import Journal, JournalError
+from abrd.recording.reader import Recording
+from abrd.recording.records import Decision, Header
 from abrd.service.planning import now
 from abrd.service.rigs import Rig
-from abrd.storage.journal import Journal, JournalError
-from abrd.storage.recording import Recording
-from abrd.storage.records import Decision, Header
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
 from abrd_protocol.events import Event

@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from abrd.disk.files import create_file, replace_file
+from abrd.formats.tables import read_sweep_table
 from abrd.service.config import Config
-from abrd.storage.files import create_file, replace_file
-from abrd.storage.tables import read_sweep_table
-from abrd.storage.toml_files import toml_text
+from abrd.service.toml_files import toml_text
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.capture import run_on_capture
 from abrd_drivers.simulation.earphone import exact_calibration

@@ -43,7 +43,7 @@ def analyze(
     from abrd.cli.output import print_result
     from abrd.engine.outcome import wave_notices
     from abrd.engine.threshold import threshold_of
-    from abrd.storage.averages import ReadOptions, known_sum, read_levels
+    from abrd.formats.averages import ReadOptions, known_sum, read_levels
     from abrd_drivers.errors import InputError
     from abrd_protocol.model import Stimulus
     from abrd_protocol.results import Result

@@ -20,9 +20,9 @@ def calibrate(
     ear: Annotated[str, typer.Option(metavar="right|left|both")] = "both",
 ) -> None:
     """Measure the earphones with a sound level meter. Never with an earphone in an ear."""
+    from abrd.rig.calibrate import calibrate as guide
+    from abrd.rig.dialogue import Dialogue
     from abrd.service.config import load_config
-    from abrd.service.setup.calibrate import calibrate as guide
-    from abrd.service.setup.dialogue import Dialogue
     from abrd_protocol.model import Ear
 
     choices: dict[str, list[Ear]] = {"right": ["right"], "left": ["left"]}

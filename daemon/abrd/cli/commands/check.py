@@ -8,7 +8,7 @@ from abrd.cli.options import ConfigOption, JsonOption
 from abrd_drivers.errors import AbrdError
 
 if TYPE_CHECKING:
-    from abrd.service.setup.findings import CheckReport
+    from abrd.rig.findings import CheckReport
 
 STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "skipped": "dim"}
 CLAMPED_TUBE = (
@@ -19,8 +19,8 @@ CLAMPED_TUBE = (
 
 def check(config: ConfigOption, as_json: JsonOption = False) -> None:
     """Test a rig with ten seconds of sync pulses and no stimulus. Stop the daemon first."""
+    from abrd.rig.check import check as check_rig
     from abrd.service.config import load_config
-    from abrd.service.setup.check import check as check_rig
 
     loaded = load_config(config)
     if loaded.simulation is None:

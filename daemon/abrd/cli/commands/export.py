@@ -24,8 +24,8 @@ def export(
 ) -> None:
     """Write recordings in a format that other tools read, and print the files' paths."""
     from abrd.cli.output import printable
-    from abrd.storage.export.formats import export_recording
-    from abrd.storage.recording import find_recordings
+    from abrd.formats.export.formats import export_recording
+    from abrd.recording.reader import find_recordings
 
     faults = 0
     for path in [found for given in recordings for found in find_recordings(given) or [given]]:

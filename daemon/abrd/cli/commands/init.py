@@ -32,8 +32,8 @@ def init(
     profile: Annotated[ProfileChoice | None, typer.Option(help="Species and age.")] = None,
 ) -> None:
     """Write a commented configuration for a rig. Without --amplifier, it asks."""
-    from abrd.service.setup.template import SIMULATED, configuration_text
-    from abrd.storage.files import create_file
+    from abrd.disk.files import create_file
+    from abrd.rig.template import SIMULATED, configuration_text
 
     if config.exists():
         raise InputError(f"{config}: exists already, and is left as it is")

@@ -10,7 +10,7 @@ from abrd.cli.options import JsonOption, ProfileChoice, ProfileOption
 from abrd_drivers.errors import InputError
 
 if TYPE_CHECKING:
-    from abrd.service.probe import ProbeReport
+    from abrd.rig.probe import ProbeReport
     from abrd_drivers.amplifiers.settings import AmplifierSettings
 
 MAX_SECONDS = 3600
@@ -48,7 +48,7 @@ def probe(
     settings = _settings(config, given, dict(map(_parse_option, option or [])))
 
     from abrd.analysis.profiles import PROFILES
-    from abrd.service.probe import probe as listen
+    from abrd.rig.probe import probe as listen
 
     report = listen(settings, seconds=seconds, band_hz=PROFILES[profile].band_hz)
     if as_json:

@@ -32,9 +32,9 @@ def replay(
     from rich.progress import Progress
 
     from abrd.cli.output import print_result
+    from abrd.recording.reader import find_recordings
     from abrd.service.config import load_config
     from abrd.service.replay import Replayer
-    from abrd.storage.recording import find_recordings
     from abrd_drivers.errors import AbrdError
 
     paths = [found for path in paths for found in find_recordings(path) or [path]]

@@ -16,7 +16,7 @@ def report(
     ] = False,
 ) -> None:
     """Draw a report, one page for each recording."""
-    from abrd.storage.report.document import write_report
+    from abrd.report.document import write_report
 
     write_report(recordings, out, overwrite=overwrite)
     typer.echo(out)

@@ -1,0 +1,1 @@
+"""Reading text and writing files safely, for every layer that touches a file."""

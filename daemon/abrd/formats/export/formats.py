@@ -1,0 +1,46 @@
+"""The formats by name, and what all their exports have in common."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from abrd.disk.batch import batch_in
+from abrd.formats.export import averaged
+from abrd.formats.export.bdf import write_bdf
+from abrd.formats.export.brainvision import write_brainvision
+from abrd.formats.export.job import Job, is_simulated
+from abrd.formats.export.raw import export_raw
+from abrd.formats.export.sweep_table import export_sweeps
+from abrd.recording.reader import Recording
+
+FORMATS: dict[str, Callable[[Job], None]] = {
+    "brainvision": partial(export_raw, write=write_brainvision),
+    "bdf": partial(export_raw, write=write_bdf),
+    "psi": averaged.export_psi,
+    "tdt": averaged.export_tdt,
+    "averages": averaged.export_averages,
+    "sweeps": export_sweeps,
+}
+
+
+class Exported(NamedTuple):
+    paths: list[Path]
+    notes: list[str]
+
+
+def export_recording(path: Path, format_name: str, folder: Path) -> Exported:
+    recording = Recording(path)
+    with batch_in(folder) as batch:
+        job = Job(recording, batch)
+        FORMATS[format_name](job)
+        if recording.damage:
+            job.notes.append(recording.damage_notice().message)
+        outcome = recording.stored_outcome()
+    if outcome is None:
+        job.notes.append("The recording ends before the run did.")
+    elif outcome.result.failed:
+        job.notes.append(f"The run failed: {outcome.result.reason}")
+    if is_simulated(recording.header):
+        job.notes.append("The rig was simulated: these are not measurements of an ear.")
+    return Exported(batch.paths, job.notes)

@@ -1,0 +1,1 @@
+"""abrd's own recordings: the journal, its readers, and reviews."""

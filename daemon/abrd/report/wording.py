@@ -1,0 +1,177 @@
+"""A page's findings and settings in words."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from abrd.engine.filters import usable_band_hz
+from abrd.recording.cutting import reject_uv
+from abrd.report.findings import Findings, Row
+from abrd_drivers.sound.calibration import CalibrationEntry
+from abrd_protocol.results import Result
+
+DISCLAIMER = "Research software, not a certified medical device."
+SIMULATED = "SIMULATED. The rig was a simulation: this is not a measurement of any ear."
+TRANSDUCERS = {
+    "insert": "insert earphone",
+    "supra-aural": "supra-aural earphone",
+    "speaker": "loudspeaker",
+    "simulated": "simulated earphone",
+}
+MODES = {
+    "search": "threshold search",
+    "series": "series of levels",
+    "level": "one level",
+    "screen": "screening",
+}
+
+
+def when(time: str) -> str:
+    return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M %Z}".strip()
+
+
+def sentence(text: str) -> str:
+    first = text.partition(" ")[0]
+    is_name = "." in first or first == "abrd"
+    return (text if is_name else text[:1].upper() + text[1:]).rstrip(".") + "."
+
+
+def conditions(findings: Findings) -> str:
+    run = findings.run
+    stimulus = f"{run.stimulus[3:]} Hz tone pip" if "pip" in run.stimulus else run.stimulus
+    transducer = TRANSDUCERS.get(run.transducer, run.transducer)
+    masking = "masking on" if run.masking else "not masked"
+    return f"{run.ear.capitalize()} ear, {stimulus}, {transducer}, {masking}"
+
+
+def headline(result: Result, findings: Findings) -> str:
+    if findings.run.mode == "screen":
+        level_db = findings.header.settings.plan.levels_db[0]
+        return f"{(result.screening or 'no result').capitalize()} at {level_db:g} {findings.unit}"
+    if result.threshold.level_db is None:
+        return "Not determined"
+    return f"{result.threshold.notation()} {findings.unit}"
+
+
+def meaning(result: Result, findings: Findings) -> str:
+    """What the headline rests on."""
+    present = [level.level_db for level in result.levels if level.verdict == "present"]
+    absent = [level.level_db for level in result.levels if level.verdict == "absent"]
+    unit = findings.unit
+    if not present and not absent:
+        return "No level reached a verdict, so this says nothing about hearing."
+    if not present:
+        return f"No response at {max(absent):g} {unit}, and none found at any other level."
+    if not absent:
+        return f"Response present at {min(present):g} {unit}; no lower level was shown absent."
+    if max(absent) > min(present):
+        return f"The verdicts conflict: present at {min(present):g}, absent at {max(absent):g}."
+    return f"Response present at {min(present):g} and absent at {max(absent):g} {unit}."
+
+
+def settings_table(findings: Findings) -> list[tuple[str, str]]:
+    settings, stream, run = findings.header.settings, findings.header.stream, findings.run
+    cap = f"capped at {run.max_level_db:g} {findings.unit}"
+    start_ms, end_ms = findings.profile.response_ms
+    rows = {
+        "Test": f"{run.profile} profile, {MODES[run.mode]}{', advisory' * run.advisory}",
+        "Stimulus": f"{run.rate_hz:g}/s, {settings.plan.polarity}, {cap}",
+        "Calibration": _calibration(settings.programme.stimulus, run.unit == "nHL"),
+        "Masking": _masking(findings),
+        "Amplifier": f"{stream.name or 'unnamed'}, {_input(findings)}",
+        "Averaging": _averaging(findings),
+        "Verdicts": _criteria(findings),
+        "Noise": f"RMS noise left in the mean of A and B, {start_ms:.3g}-{end_ms:.3g} ms",
+        "Sweeps": _counts(findings.automatic),
+        "End": "" if findings.automatic.failed else findings.automatic.reason,
+    }
+    return [(title, text) for title, text in rows.items() if text]
+
+
+def warnings(findings: Findings) -> list[str]:
+    return [sentence(notice.message) for notice in findings.automatic.warnings]
+
+
+def changes(findings: Findings) -> list[str]:
+    return [
+        f"{row.change.level_db:g} {findings.unit}, {when(row.change.time)}: "
+        + "; ".join(_changed(row))
+        for row in findings.rows
+        if row.change
+    ]
+
+
+def doubts(findings: Findings) -> list[str]:
+    """Why levels are inconclusive. Those with the same reason share a line."""
+    levels: dict[str, list[str]] = {}
+    for level in findings.automatic.levels:
+        if level.verdict == "inconclusive":
+            reason = level.reason
+            if findings.automatic.failed:  # the banner gives the fault
+                reason = reason.removeprefix(f"{findings.automatic.reason}; ")
+            levels.setdefault(reason, []).append(f"{level.level_db:g}")
+    return [f"{', '.join(at)} {findings.unit}: {reason}" for reason, at in levels.items()]
+
+
+def _changed(row: Row) -> Iterator[str]:
+    if row.change and row.change.verdict:
+        yield f"set to {row.change.verdict} (automatic: {row.automatic.verdict})"
+    if row.wave_v_changed:
+        old, new = row.automatic.wave_v, row.reviewed.wave_v
+        action = f"set to {new.latency_ms:.2f} ms" if new else "removed"
+        yield f"wave V {action} (automatic: {f'{old.latency_ms:.2f} ms' if old else 'none'})"
+    if row.change and row.change.note:
+        yield f"note: {row.change.note}"
+
+
+def _calibration(entry: CalibrationEntry, in_nhl: bool) -> str:
+    facts = [
+        f"{entry.date} on {entry.device}",
+        f"full scale {entry.full_scale_db_pespl:.1f} dB peSPL",
+        f"0 dB nHL is {entry.nhl_reference_db_pespl:g} dB peSPL" if in_nhl else "",
+        f"sound delay {entry.delay_ms:g} ms",
+    ]
+    return "; ".join(filter(None, facts))
+
+
+def _masking(findings: Findings) -> str:
+    programme = findings.header.settings.programme
+    if programme.masker is None:
+        return ""
+    return (
+        f"noise in the other ear at levels above {programme.sound.attenuation_db:g} "
+        f"{findings.unit}, calibrated {programme.masker.date}"
+    )
+
+
+def _input(findings: Findings) -> str:
+    amplifier, rate_hz = findings.header.settings.amplifier, findings.header.stream.sample_rate_hz
+    channels = " less ".join(map(str, amplifier.eeg_channels))
+    return f"{rate_hz:,.6g} Hz, channel {channels}{', inverted' * amplifier.invert}"
+
+
+def _averaging(findings: Findings) -> str:
+    settings = findings.header.settings
+    low_hz, high_hz = usable_band_hz(settings.plan.band_hz, findings.header.stream.sample_rate_hz)
+    return (
+        f"{low_hz:g}-{high_hz:g} Hz, {settings.criteria.average}, "
+        f"rejection beyond ±{reject_uv(settings):g} µV"
+    )
+
+
+def _criteria(findings: Findings) -> str:
+    criteria = findings.header.settings.criteria
+    size_nv = criteria.absent_size_nv or findings.profile.absent_size_nv
+    return (
+        f"sequential test{' and UK criteria' * (criteria.rule == 'uk')}, set for at most "
+        f"{100 * criteria.false_present_rate:g}% false responses; "
+        f"absent rules out {size_nv:g} nV peak to peak"
+    )
+
+
+def _counts(result: Result) -> str:
+    if not (counts := result.counts):
+        return ""
+    return (
+        f"{counts.played:,} played: {counts.accepted:,} used, {counts.rejected:,} rejected, "
+        f"{counts.lost:,} lost"
+    )

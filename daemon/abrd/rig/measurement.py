@@ -1,0 +1,130 @@
+"""From a meter's readings to the level at full scale.
+
+A level at full scale that is too high makes every run too quiet, and one that is too low makes it
+too loud. So each doubt is settled upward.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from abrd.rig.dialogue import Dialogue
+from abrd.rig.signals import LOUDEST_DBFS, OpenCard, Signal, meter_programme
+from abrd_drivers.errors import InputError
+from abrd_drivers.sound.calibration import MASKING, Method
+from abrd_drivers.sound.settings import SoundSettings
+from abrd_drivers.sound.stimuli import pip_frequency_hz, waveform
+from abrd_protocol.model import Ear
+
+FIRST_DBFS, STEP_DB = -60.0, 10.0
+CLEAR_DB_SPL = 70.0  # well above a room's rumble, which an unweighted meter shows
+FAINTEST_DB_SPL = 50.0
+READING_DB_SPL = (20.0, 130.0)
+HIGHEST_FULL_SCALE_DB = 160.0
+LINEARITY_DB = 1.0
+TRANSIENT_TONE = "pip1000"
+SINE_CREST_DB = 20 * math.log10(math.sqrt(2))
+# How far a transient may lie from what a flat earphone would give. The chirp's highest samples are
+# at 10 kHz, where an insert is weak; a speaker for mice is weak at the tone's 1 kHz.
+BELOW_FLAT_DB = {"click": 6.0, "chirp": 15.0}
+ABOVE_FLAT_DB, SPEAKER_ABOVE_FLAT_DB = 12.0, 40.0
+
+
+class ImplausibleError(InputError):
+    """The readings do not fit together. Measuring again may help."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    """One earphone on the meter."""
+
+    sound: SoundSettings
+    ear: Ear
+    dialogue: Dialogue
+    open_card: OpenCard
+
+    def full_scale_db(self, stimulus: str, method: Method) -> float:
+        """In the coupler that is used."""
+        if method != "steady":
+            return self._transient_db(stimulus, method)
+        with self._signal(stimulus, "steady") as signal:
+            steady_db, _ = self._steady_db(signal, stimulus)
+        return steady_db if stimulus == MASKING else steady_db + self._swing_db(stimulus)
+
+    def _signal(self, stimulus: str, form: Literal["steady", "train"]) -> Signal:
+        return Signal(self.open_card(meter_programme(self.sound, self.ear, stimulus, form)))
+
+    def _swing_db(self, stimulus: str) -> float:
+        """Its peak-to-peak against that of a sine with the same highest sample: -6 for a click."""
+        swing = np.ptp(np.append(waveform(stimulus, self.sound.sample_rate_hz), 0))
+        return 20 * math.log10(swing / 2)
+
+    def _steady_db(self, signal: Signal, stimulus: str) -> tuple[float, float]:
+        """The level of a tone or noise at full scale, and the height that was last played."""
+        name = "noise" if stimulus == MASKING else f"{pip_frequency_hz(stimulus):g} Hz tone"
+
+        def read(height_dbfs: float) -> float:
+            question = f"A {name} plays at {height_dbfs:g} dBFS. Level in dB SPL"
+            play = partial(signal.play, height_dbfs)
+            return self.dialogue.number(question, READING_DB_SPL, before=play)
+
+        height_dbfs = FIRST_DBFS
+        while (lower_db := read(height_dbfs)) < CLEAR_DB_SPL:
+            if height_dbfs + STEP_DB >= LOUDEST_DBFS:
+                break
+            height_dbfs += STEP_DB
+        _check_sensitivity(lower_db, height_dbfs)
+        rise_db = read(height_dbfs + STEP_DB) - lower_db
+        if abs(rise_db - STEP_DB) > LINEARITY_DB:
+            raise ImplausibleError(
+                f"the sound rose by {STEP_DB:g} dB but the reading by {rise_db:.1f} dB. Look for a "
+                "typing slip, room noise, the meter's range, or a limiter or sound effect"
+            )
+        return lower_db - height_dbfs + max(0.0, rise_db - STEP_DB), height_dbfs + STEP_DB
+
+    def _transient_db(self, stimulus: str, method: Method) -> float:
+        """Measured at the same height as a tone, which also shows whether it is plausible."""
+        with self._signal(TRANSIENT_TONE, "steady") as signal:
+            tone_db, height_dbfs = self._steady_db(signal, TRANSIENT_TONE)
+            if method == "peak-to-peak":
+                tone_mv = self._swing_mv(signal, "tone", height_dbfs)
+        with self._signal(stimulus, "train") as signal:
+            if method == "peak-to-peak":
+                swing_mv = self._swing_mv(signal, stimulus, height_dbfs)
+                level_db = tone_db + 20 * math.log10(swing_mv / tone_mv)
+            else:
+                question = f"The {stimulus} plays. Peak level (LZpeak) in dB"
+                play = partial(signal.play, height_dbfs)
+                # No sound swings further than twice its peak, so this is the most it can be.
+                peak_db = self.dialogue.number(question, READING_DB_SPL, before=play)
+                level_db = peak_db - SINE_CREST_DB - height_dbfs
+        self._check_against_tone(stimulus, level_db - tone_db - self._swing_db(stimulus))
+        return level_db
+
+    def _swing_mv(self, signal: Signal, name: str, height_dbfs: float) -> float:
+        question = f"The {name} plays. Peak to peak on the oscilloscope, in mV"
+        return self.dialogue.number(question, (0.01, 1e5), before=partial(signal.play, height_dbfs))
+
+    def _check_against_tone(self, stimulus: str, excess_db: float) -> None:
+        above_db = SPEAKER_ABOVE_FLAT_DB if self.sound.transducer == "speaker" else ABOVE_FLAT_DB
+        if not -BELOW_FLAT_DB[stimulus] <= excess_db <= above_db:
+            raise ImplausibleError(
+                f"the {stimulus} is {excess_db:+.0f} dB from what the tone leads one to expect. "
+                "Is the meter on Peak (not Fast, Max or Impulse), and both voltages in mV?"
+            )
+
+
+def _check_sensitivity(reading_db: float, height_dbfs: float) -> None:
+    if reading_db < FAINTEST_DB_SPL:
+        raise ImplausibleError(
+            f"{reading_db:g} dB SPL at {height_dbfs:g} dBFS is next to nothing. Is the earphone "
+            "on this channel and sealed to the coupler, and the mixer unmuted?"
+        )
+    if reading_db - height_dbfs > HIGHEST_FULL_SCALE_DB:
+        raise ImplausibleError(
+            f"{reading_db:g} dB SPL at {height_dbfs:g} dBFS is more than any earphone gives. "
+            "Check the reading, or turn the analogue gain down"
+        )

@@ -1,1 +1,0 @@
-"""The journal of a recording, readers, exporters and the report."""

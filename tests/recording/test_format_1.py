@@ -1,0 +1,59 @@
+"""Files of format version 1, which every later release must open whole. Never remake them."""
+
+import tomllib
+import zlib
+from pathlib import Path
+
+import pytest
+
+import abrd
+from abrd.recording.reader import Recording
+from abrd.service.config import load_config
+from abrd.service.planning import plan_runs
+from abrd.service.toml_files import read_calibration
+from abrd_drivers.amplifiers.registry import create_amplifier
+from abrd_protocol import Result
+from abrd_protocol.commands import Start
+
+V1 = Path(__file__).resolve().parents[1] / "fixtures" / "v1"
+
+
+def assert_holds(loaded, written):
+    for key, value in written.items():
+        if isinstance(value, dict):
+            assert_holds(loaded[key], value)
+        elif isinstance(loaded[key], Path):
+            assert loaded[key] == V1 / value
+        else:
+            assert loaded[key] == value
+
+
+def test_the_recording_opens_whole():
+    recording = abrd.open_recording(V1 / "recording.abrd")
+    assert recording.result == Result.model_validate_json((V1 / "result.json").read_text())
+    assert recording.result.run.subject == "fixture, é"
+    assert recording.reviewed.levels[0].wave_v.latency_ms == 6.0
+    assert list(recording.averages()) == [70, 0]
+    assert [zlib.crc32(part.samples_uv.tobytes()) for part in recording.eeg()] == [
+        589783823,
+        133978907,
+        3126653296,
+    ]
+    assert len(recording.clicks().level_db) == 176
+
+
+def test_the_recording_replays():
+    recording = Recording(V1 / "recording.abrd")
+    result = recording.replay().result
+    assert recording.damage == []
+    assert (result.counts.played, result.levels[0].verdict) == (182, "present")
+    assert result.levels[0].wave_v.latency_ms == pytest.approx(6.26, abs=0.2)
+
+
+def test_the_configuration_and_calibration_keep_their_meaning():
+    config = load_config(V1 / "abrd.toml")
+    assert_holds(config.model_dump(), tomllib.loads((V1 / "abrd.toml").read_text()))
+    assert create_amplifier(config.amplifier).address == "/dev/hackeeg"
+    (settings,) = plan_runs(config, read_calibration(config.calibration), Start())
+    assert settings.programme.cap_db == 80
+    assert settings.programme.height(60) == pytest.approx(10 ** ((60 + 35.5 - 135.979) / 20))
