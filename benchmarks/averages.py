@@ -14,7 +14,7 @@ from abrd.analysis.averages import AVERAGES, DEFAULT_AVERAGE
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.statistics import hotelling_p
 from abrd.analysis.traces import Grid
-from abrd.engine.running_averages import RunningAverages
+from abrd.engine.track.running_averages import RunningAverages
 from abrd_drivers.arrays import Floats
 from benchmarks import sweep_noise
 from benchmarks.common import SHARED_DATA, print_table, rate

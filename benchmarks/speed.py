@@ -6,8 +6,8 @@ import time
 import numpy as np
 from scipy.signal import sosfilt
 
-from abrd.engine.filters import stream_sections
 from abrd.engine.inputs import Played
+from abrd.engine.signal.filters import stream_sections
 from benchmarks.common import print_table
 from support.loop import STEP_FRAMES, Loop
 

@@ -9,7 +9,7 @@ from scipy.signal import sosfilt, sosfiltfilt
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
-from abrd.engine.filters import band_sections, stream_sections
+from abrd.engine.signal.filters import band_sections, stream_sections
 from abrd.formats.tables import read_sweep_table
 from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.ear import SimulatedEar

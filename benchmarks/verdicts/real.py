@@ -6,7 +6,7 @@ import numpy as np
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
-from abrd.engine.rejection import condition_sweeps
+from abrd.engine.signal.raw_sweeps import condition_sweeps
 from abrd.formats.averages import read_series
 from abrd.formats.tables import read_sweep_table
 from benchmarks.common import SHARED_DATA

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
+from abrd.engine.track.assessment import Assessment
 from benchmarks.common import print_table, rate
 from benchmarks.verdicts import trials
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS, Noise, Setup, Subject, part, silence

@@ -10,8 +10,8 @@ from scipy import signal
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
-from abrd.engine import filters
-from abrd.engine.sweeps import Sweeps
+from abrd.engine.signal import filters
+from abrd.engine.signal.sweeps import Sweeps
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
 
 RATE_HZ = 8000.0

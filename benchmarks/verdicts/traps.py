@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from abrd.analysis.traces import Grid
-from abrd.engine.sweeps import SweepTable
+from abrd.engine.signal.sweeps import SweepTable
 from abrd_drivers.simulation.ear import SimulatedEar
 from abrd_drivers.simulation.noise import MAINS_HARMONICS, NoiseModel, NoiseSource
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from abrd.analysis.profiles import PROFILES
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.table_replay import replay_table
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.verdicts import baselines, real, traps
 from benchmarks.verdicts.subjects import Noise, Setup, Subject, play, silence

@@ -1,8 +1,8 @@
 """The two human ears of Wang et al. (2021)."""
 
 from abrd.analysis.profiles import PROFILES
+from abrd.analysis.threshold import threshold_of
 from abrd.analysis.trace_verdicts import judge_series
-from abrd.engine.threshold import threshold_of
 from abrd.formats.averages import read_series
 from benchmarks.common import SHARED_DATA, print_table
 

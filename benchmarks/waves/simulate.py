@@ -7,7 +7,7 @@ from scipy import signal
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid, LevelTraces
-from abrd.engine.filters import band_sections, peak_delay_ms
+from abrd.engine.signal.filters import band_sections, peak_delay_ms
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
 
 LEVELS_DB = tuple(range(80, 0, -10))

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from abrd.analysis.threshold import threshold_of
 from abrd.analysis.trace_verdicts import judge_series
-from abrd.engine.threshold import threshold_of
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
 from benchmarks.waves.simulate import Recorder

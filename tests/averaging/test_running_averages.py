@@ -6,7 +6,7 @@ import pytest
 
 from abrd.analysis.averages import AVERAGES, DEFAULT_AVERAGE
 from abrd.analysis.traces import Grid
-from abrd.engine.running_averages import RunningAverages
+from abrd.engine.track.running_averages import RunningAverages
 from abrd_protocol.results import Statistics
 from benchmarks import averages as benchmark
 

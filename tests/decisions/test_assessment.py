@@ -5,10 +5,10 @@ import pytest
 from pydantic import ValidationError
 
 from abrd.analysis.traces import Grid
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
-from abrd.engine.sweeps import Sweeps
+from abrd.engine.signal.sweeps import Sweeps
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.errors import InputError, RefusedError
 from benchmarks.verdicts.subjects import part, play
 from support.decisions import SETUP, Live, assessment, ear, subject, verdicts

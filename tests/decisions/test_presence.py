@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.detection.noise import NoiseModel
 from abrd.engine.detection.sums import Sums
 from abrd.engine.plan import Plan
-from abrd.engine.rejection import condition_sweeps
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.raw_sweeps import condition_sweeps
+from abrd.engine.signal.sweeps import Fault
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.sound.stimuli import expected_delay_ms
 from benchmarks.verdicts import traps
 from benchmarks.verdicts.subjects import labelled, play

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from abrd.analysis.traces import Grid
-from abrd.engine.rejection import condition_sweeps, raw_faults
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.raw_sweeps import condition_sweeps, raw_faults
+from abrd.engine.signal.sweeps import Fault
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
 

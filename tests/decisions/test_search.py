@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from abrd.engine.sweeps import Fault
-from abrd.engine.threshold import outvoted, threshold_of
+from abrd.analysis.threshold import outvoted, threshold_of
+from abrd.engine.signal.sweeps import Fault
 from benchmarks.verdicts.subjects import play
 from support.decisions import Live, assessment, ear, subject, verdicts
 

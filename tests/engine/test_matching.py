@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abrd.engine.matching import ClickMatcher
+from abrd.engine.signal.matching import ClickMatcher
 from abrd_drivers.sound.train import Click
 
 

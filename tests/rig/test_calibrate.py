@@ -17,7 +17,7 @@ from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.stimuli import waveform
 from abrd_drivers.sound.train import ClickTrain
-from setup.meter import Meter
+from rig.meter import Meter
 from sound.captured import pespl
 from sound.rigs import TWO_EARPHONES, played, render
 from support.commands import abrd

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from setup.meter import Meter
+from rig.meter import Meter
 from sound.captured import await_sound, bursts, pespl, record_run, sound_after_s
 from support.audio import DEVICE, RATE_HZ, Jack
 from support.commands import abrd

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abrd.engine.assessment import Assessment
+from abrd.engine.track.assessment import Assessment
 from abrd.recording.reader import Recording
 from abrd.service.rigs import open_rig
 from abrd_protocol import CommandRefusedError

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.verdicts.subjects import Noise, Setup, Subject, part, play, silence
 from benchmarks.verdicts.trials import search_plan

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abrd.analysis.waves.pooling import Run, pool_runs
+from abrd.analysis.pooling import Run, pool_runs
 from abrd.formats.averages import ReadOptions, read_levels, read_series
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.ear import SimulatedEar

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from abrd.engine.assessment import Assessment
-from abrd.engine.epochs import EpochCutter
 from abrd.engine.inputs import Abort, AmplifierLost, Input, Played, Restarted
-from abrd.engine.monitor import Monitor
+from abrd.engine.rig_warnings import Monitor
 from abrd.engine.settings import RunSettings
+from abrd.engine.signal.epochs import EpochCutter
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError, RefusedError, UnsuitableAmplifierError
 from abrd_protocol.commands import Pause, Resume, RunCommand, SetLevel, SkipLevel, Stop

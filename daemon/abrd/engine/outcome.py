@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from abrd.analysis.marking import mark_series
 from abrd.analysis.profiles import Profile
-from abrd.engine.assessment import Assessment
+from abrd.engine.track.assessment import Assessment
 from abrd_protocol.events import Averages
 from abrd_protocol.marks import Marks
 from abrd_protocol.results import Notice, Result

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.profiles import PROFILES, Profile
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
-from abrd.engine.rejection import ARTEFACT_END_MS, condition_sweeps, raw_faults
-from abrd.engine.sweeps import Fault, Sweeps, SweepTable
+from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, condition_sweeps, raw_faults
+from abrd.engine.signal.sweeps import Fault, Sweeps, SweepTable
+from abrd.engine.track.assessment import Assessment
 from abrd_drivers.errors import InputError
 from abrd_protocol.model import ProfileName
 

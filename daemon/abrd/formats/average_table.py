@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.analysis.waves.pooling import Run
+from abrd.analysis.pooling import Run
 from abrd.formats.delimited import Row, parse_number
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from abrd.analysis.pooling import Run, live_runs, pool_runs
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.waves.pooling import Run, live_runs, pool_runs
 from abrd.formats.average_table import read_average_table
 from abrd.formats.delimited import read_rows
 from abrd.formats.smartep import Conditions, is_smartep, read_smartep

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.disk.text import open_input
-from abrd.engine.sweeps import SweepTable
+from abrd.engine.signal.sweeps import SweepTable
 from abrd.formats.table_csv import read_csv_table
 from abrd.formats.table_npz import read_npz_table
 from abrd_drivers.arrays import Floats

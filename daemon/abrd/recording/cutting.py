@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.traces import Grid
-from abrd.engine.epochs import HIGHEST_GRID_HZ, EpochCutter
-from abrd.engine.gate import Gate
 from abrd.engine.inputs import Input, Played
 from abrd.engine.settings import RunSettings
-from abrd.engine.sweeps import Fault, Sweeps
+from abrd.engine.signal.epochs import HIGHEST_GRID_HZ, EpochCutter
+from abrd.engine.signal.size_limits import Gate
+from abrd.engine.signal.sweeps import Fault, Sweeps
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv

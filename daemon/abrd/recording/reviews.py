@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from pydantic import ValidationError
 
+from abrd.analysis.threshold import threshold_of
 from abrd.analysis.traces import Grid
 from abrd.disk.files import replace_file
 from abrd.disk.text import read_text
 from abrd.engine.outcome import Outcome
-from abrd.engine.threshold import threshold_of
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.commands import Review
 from abrd_protocol.events import Averages

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abrd.engine.inputs import Input
-from abrd.engine.stream import LONGEST_FILLED_GAP_S
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.stream import LONGEST_FILLED_GAP_S
+from abrd.engine.signal.sweeps import Fault
 from abrd.recording.cutting import Cut, cut_again
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, StreamInfo

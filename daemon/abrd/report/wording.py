@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from abrd.engine.filters import usable_band_hz
+from abrd.engine.signal.filters import usable_band_hz
 from abrd.recording.cutting import reject_uv
 from abrd.report.findings import Findings, Row
 from abrd_drivers.sound.calibration import CalibrationEntry

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abrd.engine.monitor import HUM_UV
-from abrd.engine.sweeps import Fault
+from abrd.engine.rig_warnings import HUM_UV
+from abrd.engine.signal.sweeps import Fault
 from abrd.rig.findings import Finding, judged, skipped
 from abrd.rig.muted_run import MutedRun
 from abrd_drivers.arrays import Floats

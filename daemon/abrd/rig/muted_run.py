@@ -6,11 +6,11 @@ from contextlib import closing
 import numpy as np
 
 from abrd.analysis.mains import strongest_hum
-from abrd.engine.epochs import EpochCutter, Epochs
 from abrd.engine.inputs import AmplifierLost
-from abrd.engine.matching import Match
 from abrd.engine.settings import RunSettings
-from abrd.engine.sweeps import Sweeps
+from abrd.engine.signal.epochs import EpochCutter, Epochs
+from abrd.engine.signal.matching import Match
+from abrd.engine.signal.sweeps import Sweeps
 from abrd.service.amplifier_link import Arrival
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo

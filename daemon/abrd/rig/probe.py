@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from abrd.analysis.mains import MAINS_HZ
-from abrd.engine.filters import band_sections, usable_band_hz
+from abrd.engine.signal.filters import band_sections, usable_band_hz
 from abrd_drivers.amplifiers.arrival import ArrivalClock
 from abrd_drivers.amplifiers.base import Amplifier, Block, CutSweep, Reading, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv

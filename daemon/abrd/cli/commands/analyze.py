@@ -39,10 +39,10 @@ def analyze(
     from pydantic import TypeAdapter, ValidationError
 
     from abrd.analysis.profiles import PROFILES
+    from abrd.analysis.threshold import threshold_of
     from abrd.analysis.trace_verdicts import judge_series
     from abrd.cli.output import print_result
     from abrd.engine.outcome import wave_notices
-    from abrd.engine.threshold import threshold_of
     from abrd.formats.averages import ReadOptions, known_sum, read_levels
     from abrd_drivers.errors import InputError
     from abrd_protocol.model import Stimulus

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from abrd.analysis.traces import Grid
-from abrd.engine.filters import peak_delay_ms, stream_sections, usable_band_hz
-from abrd.engine.rejection import ARTEFACT_END_MS, condition_sweeps
+from abrd.engine.signal.filters import peak_delay_ms, stream_sections, usable_band_hz
+from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, condition_sweeps
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 

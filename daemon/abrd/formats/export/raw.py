@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from abrd.engine import filters
-from abrd.engine.epochs import LEAD_MS
 from abrd.engine.settings import RunSettings
+from abrd.engine.signal import filters
+from abrd.engine.signal.epochs import LEAD_MS
 from abrd.formats.export.job import Job, is_simulated
 from abrd.recording.cutting import reject_uv
 from abrd.recording.timeline import Part, PlacedClick, mended, read_parts, survey

@@ -7,11 +7,11 @@ from zipfile import BadZipFile
 import numpy as np
 from pydantic import ValidationError
 
-from abrd.engine.assessment import Assessment
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import Outcome, conclude
 from abrd.engine.plan import Plan
-from abrd.engine.sweeps import Fault, Sweeps, SweepTable
+from abrd.engine.signal.sweeps import Fault, Sweeps, SweepTable
+from abrd.engine.track.assessment import Assessment
 from abrd.formats.export.job import Job
 from abrd.recording.cutting import cut_sweeps
 from abrd_drivers.errors import InputError

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from abrd.engine.belief import Belief
-from abrd.engine.level import Level
-from abrd.engine.threshold import BRACKET_DB
+from abrd.analysis.threshold import BRACKET_DB
+from abrd.engine.track.belief import Belief
+from abrd.engine.track.level import Level
 from abrd_protocol.results import Threshold
 
 LOUD_DB, RISE_DB, LOUD_RISE_DB = 70.0, 20.0, 10.0

@@ -1,7 +1,7 @@
 """The warnings of one run. Each is raised once."""
 
-from abrd.engine.level import Level
-from abrd.engine.rules import INTERFERENCE, MIN_SWEEPS
+from abrd.engine.track.level import Level
+from abrd.engine.track.verdicts import INTERFERENCE, MIN_SWEEPS
 from abrd_protocol.events import Event, WarningRaised
 from abrd_protocol.results import Notice
 

@@ -6,18 +6,18 @@ from typing import Literal
 import numpy as np
 
 from abrd.analysis.traces import Grid, LevelTraces
-from abrd.engine.course import Course
 from abrd.engine.criteria import Criteria
 from abrd.engine.detection.detector import setting_for
 from abrd.engine.detection.noise import NoiseModel
-from abrd.engine.gate import Gate
-from abrd.engine.level import Level, Shared
-from abrd.engine.notices import Notices
 from abrd.engine.plan import Plan
-from abrd.engine.record import Record
-from abrd.engine.rules import Decision
-from abrd.engine.search import Step
-from abrd.engine.sweeps import Sweeps
+from abrd.engine.signal.size_limits import Gate
+from abrd.engine.signal.sweeps import Sweeps
+from abrd.engine.track.level import Level, Shared
+from abrd.engine.track.level_order import Course
+from abrd.engine.track.search import Step
+from abrd.engine.track.standing import Record
+from abrd.engine.track.verdicts import Decision
+from abrd.engine.track.warnings import Notices
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.events import Averages, Event, LevelChanged, Recommendation
 from abrd_protocol.results import Result

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.traces import Grid
-from abrd.engine.filters import peak_delay_ms, stream_sections
-from abrd.engine.matching import ClickMatcher, Match
-from abrd.engine.rejection import condition_sweeps, raw_faults
 from abrd.engine.settings import RunSettings
-from abrd.engine.stream import FilteredStream
-from abrd.engine.sweeps import Fault, Sweeps
+from abrd.engine.signal.filters import peak_delay_ms, stream_sections
+from abrd.engine.signal.matching import ClickMatcher, Match
+from abrd.engine.signal.raw_sweeps import condition_sweeps, raw_faults
+from abrd.engine.signal.stream import FilteredStream
+from abrd.engine.signal.sweeps import Fault, Sweeps
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.arrays import Floats

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.sweeps import Fault
 from abrd_drivers.arrays import Floats
 
 # Peaks, not RMS: a maximum is the same to the last bit however the sweeps are batched.

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
-from abrd.engine import rules
 from abrd.engine.criteria import Criteria
 from abrd.engine.detection.detector import Detector, Finding, Setting
 from abrd.engine.detection.noise import NoiseModel
-from abrd.engine.gate import commonest_advice
-from abrd.engine.rules import Decision
-from abrd.engine.running_averages import RunningAverages
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.size_limits import commonest_advice
+from abrd.engine.signal.sweeps import Fault
+from abrd.engine.track import verdicts
+from abrd.engine.track.running_averages import RunningAverages
+from abrd.engine.track.verdicts import Decision
 from abrd_drivers.arrays import Floats
 from abrd_protocol.events import Averages
 from abrd_protocol.model import Verdict
@@ -133,13 +133,13 @@ class Level:
 
     def _decide(self) -> Decision | None:
         shared = self._shared
-        if self.detector.sums.count < rules.MIN_SWEEPS:
+        if self.detector.sums.count < verdicts.MIN_SWEEPS:
             return None
         arguments = self.finding, self.present_limit, shared.size_nv
         if shared.criteria.rule == "uk":
-            decision = rules.uk(*arguments, shared.profile.response_ms, self.traces)
+            decision = verdicts.uk(*arguments, shared.profile.response_ms, self.traces)
         else:
-            decision = rules.sequential(*arguments)
+            decision = verdicts.sequential(*arguments)
         if decision and decision.verdict == "absent" and not self._window_suffices:
             return None
         return decision
@@ -157,17 +157,17 @@ class Level:
         rejected = self.consumed - self.accepted
         if 2 * rejected > self.consumed:
             return f"{rejected} of {self.consumed} sweeps were rejected: {self.rejection_advice}"
-        if self.detector.sums.count < rules.MIN_SWEEPS:
-            if self.accepted > 2 * rules.MIN_SWEEPS:
+        if self.detector.sums.count < verdicts.MIN_SWEEPS:
+            if self.accepted > 2 * verdicts.MIN_SWEEPS:
                 return f"nearly all sweeps of one polarity were rejected: {self.rejection_advice}"
             return f"{self.accepted} sweeps are too few to judge; record more"
         if not self._window_suffices:
             return "the sweeps end before a response at this level would; record a longer window"
-        if self._shared.criteria.rule == "uk" and rules.sequential(
+        if self._shared.criteria.rule == "uk" and verdicts.sequential(
             self.finding, self.present_limit, self._shared.size_nv
         ):
             return "the gap between A and B is too wide for the UK criteria; record more sweeps"
-        return rules.doubt(self.finding, self._shared.size_nv)
+        return verdicts.doubt(self.finding, self._shared.size_nv)
 
     def traces(self, verdict: Verdict | None = None) -> LevelTraces | None:
         return self._averages.traces(self.level_db, verdict)
@@ -196,10 +196,10 @@ class Level:
         if noise_nv is not None and (needed := self.sweeps_to_absent):
             target_nv = noise_nv * math.sqrt(self.consumed / needed)
         return Evidence(
-            for_present=rules.as_ratio(self.finding.log_present),
+            for_present=verdicts.as_ratio(self.finding.log_present),
             present_limit=self.present_limit,
-            for_absent=rules.as_ratio(self.finding.log_absent),
-            absent_limit=rules.ABSENT_LIMIT,
+            for_absent=verdicts.as_ratio(self.finding.log_absent),
+            absent_limit=verdicts.ABSENT_LIMIT,
             noise_target_nv=target_nv,
         )
 

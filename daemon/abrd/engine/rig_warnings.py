@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from abrd.analysis.mains import strongest_hum
-from abrd.engine.epochs import EpochCutter
-from abrd.engine.matching import Match
 from abrd.engine.settings import RunSettings
+from abrd.engine.signal.epochs import EpochCutter
+from abrd.engine.signal.matching import Match
 from abrd_protocol.results import Notice
 
 LOOK_EVERY = 100  # sweeps; counted, not timed, so that a replay warns alike

@@ -1,10 +1,10 @@
 """A run's levels taken together: the verdicts that stand, and the threshold."""
 
+from abrd.analysis.threshold import outvoted, threshold_of
 from abrd.analysis.traces import LevelTraces
-from abrd.engine.belief import Belief
-from abrd.engine.level import Level
-from abrd.engine.rules import Decision
-from abrd.engine.threshold import outvoted, threshold_of
+from abrd.engine.track.belief import Belief
+from abrd.engine.track.level import Level
+from abrd.engine.track.verdicts import Decision
 from abrd_protocol.events import Event, ThresholdUpdated, VerdictReached
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import LevelResult, Threshold

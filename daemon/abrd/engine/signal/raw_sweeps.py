@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from abrd.analysis.traces import Grid
-from abrd.engine.filters import usable_band_hz
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.filters import usable_band_hz
+from abrd.engine.signal.sweeps import Fault
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 

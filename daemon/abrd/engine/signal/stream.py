@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.signal import sosfilt
 
-from abrd.engine.sweeps import Fault
+from abrd.engine.signal.sweeps import Fault
 from abrd_drivers.arrays import Floats
 
 KEEP_S = 8.0  # enough to find the lock at the slowest click rate

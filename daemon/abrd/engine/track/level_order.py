@@ -1,9 +1,9 @@
 """The order of levels in each mode, and how long the rest will take."""
 
-from abrd.engine.level import Level
 from abrd.engine.plan import Plan
-from abrd.engine.record import Record
-from abrd.engine.search import Search, Step, levels_in_ascent
+from abrd.engine.track.level import Level
+from abrd.engine.track.search import Search, Step, levels_in_ascent
+from abrd.engine.track.standing import Record
 
 PRESENT_EFFORT = 0.3
 """The sweeps that a clear response takes, as a share of those for an absent verdict."""

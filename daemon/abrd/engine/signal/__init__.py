@@ -1,0 +1,1 @@
+"""From amplifier readings to labelled sweeps: matching, filter, epochs and rejection."""

@@ -1,0 +1,1 @@
+"""One ear and stimulus: its levels, verdicts, search and threshold."""
