@@ -9,6 +9,8 @@ class Wave(Model):
     latency_ms: float
     amplitude_nv: float
     """From the peak to the following trough."""
+    amplitude_uncertainty_nv: float | None = None
+    """One standard error of the amplitude."""
     uncertainty_ms: float | None = None
     """One standard error of the latency."""
     norm_z: float | None = None
@@ -56,7 +58,9 @@ class Marks(Model):
     level_db: float
     wave_v: Wave | None = None
     wave_i: Wave | None = None
+    wave_ii: Wave | None = None
     wave_iii: Wave | None = None
+    wave_iv: Wave | None = None
     intervals: Intervals | None = None
     muscle_wave: MuscleWave | None = None
     microphonic: Microphonic | None = None

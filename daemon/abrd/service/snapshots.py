@@ -8,8 +8,8 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 from abrd.analysis.marking import mark_series
+from abrd.analysis.wave_warnings import wave_notices
 from abrd.engine.engine import Engine
-from abrd.engine.outcome import wave_notices
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.settings import AmplifierSettings

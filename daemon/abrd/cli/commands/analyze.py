@@ -39,14 +39,11 @@ def analyze(
     from pydantic import TypeAdapter, ValidationError
 
     from abrd.analysis.profiles import PROFILES
-    from abrd.analysis.threshold import threshold_of
-    from abrd.analysis.trace_verdicts import judge_series
+    from abrd.analysis.series import analyze_series
     from abrd.cli.output import print_result
-    from abrd.engine.outcome import wave_notices
     from abrd.formats.averages import ReadOptions, known_sum, read_levels
     from abrd_drivers.errors import InputError
     from abrd_protocol.model import Stimulus
-    from abrd_protocol.results import Result
 
     try:
         TypeAdapter(Stimulus).validate_python(stimulus)
@@ -55,20 +52,14 @@ def analyze(
     chosen = PROFILES[profile].for_stimulus(stimulus)
     options = ReadOptions(unit=unit, time_unit=time_unit, ear=ear, rate_hz=rate, channel=channel)
     stored = read_levels(paths, options)
-    judged = judge_series([level.traces for level in stored], chosen)
+    judged = analyze_series([level.traces for level in stored], chosen)
     levels = [
         result.model_copy(
             update={"sweeps_used": level.sweeps_used, "sweeps_rejected": level.sweeps_rejected}
         )
-        for result, level in zip(judged, stored, strict=True)
+        for result, level in zip(judged.levels, stored, strict=True)
     ]
     counts = [count for level in stored for count in (level.sweeps_used, level.sweeps_rejected)]
-    result = Result(
-        threshold=threshold_of({level.level_db: level.verdict for level in levels}),
-        sweeps_total=known_sum(counts),
-        levels=levels,
-        unit=chosen.unit,
-        warnings=wave_notices(levels),
-        source=", ".join(map(str, paths)),
-    )
-    print_result(result, as_json=as_json)
+    source = ", ".join(map(str, paths))
+    known = {"levels": levels, "sweeps_total": known_sum(counts), "source": source}
+    print_result(judged.model_copy(update=known), as_json=as_json)
