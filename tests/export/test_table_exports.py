@@ -12,7 +12,7 @@ import pytest
 import abrd
 from abrd.formats.averages import read_series
 from abrd.formats.export.formats import export_recording
-from abrd.formats.export.sweep_table import replay_as_run
+from abrd.formats.table_npz import replay_as_run
 from abrd.formats.tables import read_sweep_table
 from abrd.service.replay import Replayer
 from abrd_drivers.errors import InputError

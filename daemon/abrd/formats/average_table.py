@@ -10,6 +10,8 @@ import numpy as np
 
 from abrd.analysis.pooling import Run
 from abrd.formats.delimited import Row, parse_number
+from abrd.formats.export.averaged import csv_text, exported_levels, sample_rows
+from abrd.formats.export.job import Job
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 
@@ -151,3 +153,13 @@ def _run(level_db: float, times_ms: Floats, traces_uv: Sequence[Floats]) -> Run:
         a_uv=traces_uv[0][kept],
         b_uv=traces_uv[1][kept] if len(traces_uv) > 1 else None,
     )
+
+
+def export_averages(job: Job) -> None:
+    levels = exported_levels(job)
+    # A title that began with a hyphen would be a formula to a spreadsheet.
+    names = [f"{level.summary.level_db:g}".replace("-", "\N{MINUS SIGN}") for level in levels]
+    titles = ["time_ms", *(f"{name} {half}" for name in names for half in "AB")]
+    columns = [half_uv for _, traces in levels for half_uv in (traces.a_uv, traces.b_uv)]
+    rows = sample_rows(levels[0].traces.times_ms, columns)
+    job.batch.write_text(f"{job.stem}-averages.csv", csv_text([titles, *rows]))

@@ -11,7 +11,7 @@ from abrd.analysis.profiles import PROFILES
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
 from abrd.engine.table_replay import replay_table
-from abrd.formats.export.sweep_table import replay_as_run
+from abrd.formats.table_npz import replay_as_run
 from abrd.formats.tables import Unit, read_sweep_table
 from abrd.recording.reader import Recording, is_recording
 from abrd_drivers.errors import AbrdError, InputError

@@ -6,20 +6,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from abrd.disk.batch import batch_in
-from abrd.formats.export import averaged
-from abrd.formats.export.bdf import write_bdf
-from abrd.formats.export.brainvision import write_brainvision
+from abrd.formats.average_table import export_averages
+from abrd.formats.bdf import write_bdf
+from abrd.formats.brainvision import write_brainvision
 from abrd.formats.export.job import Job, is_simulated
 from abrd.formats.export.raw import export_raw
-from abrd.formats.export.sweep_table import export_sweeps
+from abrd.formats.psi import export_psi
+from abrd.formats.table_npz import export_sweeps
+from abrd.formats.tdt_csv import export_tdt
 from abrd.recording.reader import Recording
 
 FORMATS: dict[str, Callable[[Job], None]] = {
     "brainvision": partial(export_raw, write=write_brainvision),
     "bdf": partial(export_raw, write=write_bdf),
-    "psi": averaged.export_psi,
-    "tdt": averaged.export_tdt,
-    "averages": averaged.export_averages,
+    "psi": export_psi,
+    "tdt": export_tdt,
+    "averages": export_averages,
     "sweeps": export_sweeps,
 }
 
