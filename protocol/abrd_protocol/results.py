@@ -1,6 +1,9 @@
 """Verdicts, thresholds and the result of a run."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator
 
 from abrd_protocol.marks import Marks
 from abrd_protocol.model import Ear, LevelUnit, Mode, Model, ProfileName, Verdict
@@ -96,6 +99,37 @@ class RunInfo(Model):
     max_level_db: float
 
 
+class Series(Model):
+    """What a result's levels have in common. Each is None where it is unknown."""
+
+    subject: str | None = None
+    ear: Ear | None = None
+    stimulus: str | None = None
+    """`click`, `chirp`, `pip8000`, or another recorder's own word."""
+    frequency_hz: float | None = None
+    """Of a tone pip."""
+    rate_hz: float | None = None
+    channel: str | None = None
+    detail: str | None = None
+    """Whatever else tells it from the subject's other series, such as a day or a folder."""
+    level_unit: str | None = None
+    """As `Result.unit`, but it can also be `SPL` or another recorder's own unit."""
+    profile: ProfileName | None = None
+
+    @classmethod
+    def of_run(cls, run: RunInfo) -> Self:
+        tone = run.stimulus.removeprefix("pip")
+        return cls(
+            subject=run.subject or None,
+            ear=run.ear,
+            stimulus=run.stimulus,
+            frequency_hz=float(tone) if tone.isdecimal() else None,
+            rate_hz=run.rate_hz,
+            level_unit=run.unit,
+            profile=run.profile,
+        )
+
+
 class Result(Model):
     """The outcome of a run, a replay or an analysis."""
 
@@ -114,3 +148,16 @@ class Result(Model):
     run: RunInfo | None = None
     source: str | None = None
     """The path that was replayed or analysed."""
+    series: Series = Field(default=Series(), validate_default=True)
+    """Follows `run`, where there is one."""
+
+    @field_validator("series")
+    @classmethod
+    def _follow_run(cls, series: Series, info: ValidationInfo) -> Series:
+        return Series.of_run(run) if (run := info.data.get("run")) else series
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy skips the validators, so `series` is kept in step here."""
+        if update and update.get("run"):
+            update = {**update, "series": Series.of_run(update["run"])}
+        return super().model_copy(update=update, deep=deep)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from abrd.analysis.pooling import Run, pool_runs
-from abrd.formats.averages import ReadOptions, read_levels, read_series
+from abrd.formats.averages import read_series
+from abrd.formats.options import ReadOptions
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves.simulate import Recorder

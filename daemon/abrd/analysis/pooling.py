@@ -1,9 +1,10 @@
-"""Pooling a level's repeated runs by their noise."""
+"""Whether runs are repeats of each other, and pooling them by their noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import detrend
 
 from abrd.analysis.traces import Grid, LevelTraces
@@ -15,6 +16,11 @@ NOISE_FROM_MS = 2.0
 SWEEP_COUNT_SHARE = 0.2
 # A run that ends before the others fades out, so that it leaves no step.
 FADE_MS = 1.0
+# Repeats are compared over this window, smoothed to the band of a response.
+COMPARED_MS, COMPARED_STEP_MS, SMOOTHING_MS = (1.0, 16.0), 0.05, 0.08
+# Two repeats' difference may have this many times the variance that their noise explains, and
+# this share of the larger one's variance besides, since a response drifts.
+NOISE_ALLOWANCE, DRIFT_SHARE = 3.0, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +33,8 @@ class Run:
     b_uv: Floats | None = None
     opposite_polarities: bool = False
     """A and B may each hold one stimulus polarity."""
+    polarity_difference_uv: Floats | None = None
+    """Half the difference between the polarities, where the file holds it beside the average."""
     sweeps: int | None = None
     rejected: int | None = None
 
@@ -54,23 +62,77 @@ def pool_runs(runs: Sequence[Run]) -> LevelTraces:
         return np.asarray(np.average(traces_uv, axis=0, weights=cover))
 
     mean_uv, level_db = pooled((a_uv + b_uv) / 2), runs[0].level_db
+    known = [np.interp(grid.times_ms, r.times_ms, uv) for r in runs if (uv := _flip(r)) is not None]
+    flip_uv = pooled(np.array(known)) if len(known) == len(runs) else None
     if len(runs) == 1 and runs[0].b_uv is None:
-        return LevelTraces(level_db=level_db, grid=grid, a_uv=mean_uv, b_uv=None)
+        return LevelTraces(
+            level_db=level_db, grid=grid, a_uv=mean_uv, b_uv=None, polarity_difference_uv=flip_uv
+        )
     single = np.array([[run.b_uv is None] for run in runs])
     # Swapping the buffers of half the weight cancels what follows polarity in both A and B.
     gap_uv = pooled(sides[:, None] * np.where(single, a_uv - mean_uv, (a_uv - b_uv) / 2))
-    by_polarity = all(run.opposite_polarities for run in runs)
     return LevelTraces(
         level_db=level_db,
         grid=grid,
         a_uv=mean_uv + gap_uv,
         b_uv=mean_uv - gap_uv,
-        polarity_difference_uv=pooled((a_uv - b_uv) / 2) if by_polarity else None,
+        polarity_difference_uv=flip_uv,
     )
+
+
+def unlike_at(first: Sequence[Run], second: Sequence[Run]) -> float | None:
+    """The loudest level at which two sets of runs differ by more than repeats would, if they do.
+
+    One such level among several is let pass, since a trace is often repeated because it was bad.
+    """
+    start_ms = max(COMPARED_MS[0], *(run.times_ms[0] for run in (*first, *second)))
+    end_ms = min(COMPARED_MS[1], *(run.times_ms[-1] for run in (*first, *second)))
+    times_ms = np.arange(start_ms, end_ms, COMPARED_STEP_MS, dtype=np.float64)
+    if len(times_ms) < 1 / COMPARED_STEP_MS:
+        return max(run.level_db for run in first)
+    ours, theirs = _compared(first, times_ms), _compared(second, times_ms)
+    shared = sorted(ours.keys() & theirs.keys(), reverse=True)
+    unlike = []
+    for level_db in shared:
+        (our_uv, our_noise), (their_uv, their_noise) = ours[level_db], theirs[level_db]
+        smaller, larger = sorted((float(np.var(our_uv)), float(np.var(their_uv))))
+        known = [noise for noise in (our_noise, their_noise) if noise is not None] or [smaller]
+        allowed = NOISE_ALLOWANCE * 2 * float(np.mean(known)) + DRIFT_SHARE * larger
+        if np.var(our_uv - their_uv) > allowed:
+            unlike.append(level_db)
+    return unlike[0] if len(unlike) > (len(shared) > 2) else None
+
+
+def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats, float | None]]:
+    """By level, the mean trace and its noise variance, where the runs can tell it."""
+
+    def smoothed(grid: Grid, trace_uv: Floats) -> Floats:
+        smooth_uv = gaussian_filter1d(trace_uv, SMOOTHING_MS * grid.sample_rate_hz / 1000)
+        return np.asarray(detrend(np.interp(times_ms, grid.times_ms, smooth_uv)))
+
+    levels_db = sorted({run.level_db for run in runs if not run.flat})
+    levels = [pool_runs([run for run in runs if run.level_db == db]) for db in levels_db]
+    means_uv = [smoothed(level.grid, level.mean_uv) for level in levels]
+    # Neighbouring quiet levels differ by little but their noise.
+    steps_uv = np.diff(means_uv[: len(levels) // 2 + 1], axis=0) if len(levels) > 1 else None
+    typical = None if steps_uv is None else float(np.median(np.var(steps_uv, axis=1))) / 2
+    return {
+        level.level_db: (
+            mean_uv,
+            typical
+            if level.b_uv is None
+            else float(np.var(smoothed(level.grid, level.a_uv - level.mean_uv))),
+        )
+        for level, mean_uv in zip(levels, means_uv, strict=True)
+    }
 
 
 def _second(run: Run) -> Floats:
     return run.a_uv if run.b_uv is None else run.b_uv
+
+
+def _flip(run: Run) -> Floats | None:
+    return (run.a_uv - _second(run)) / 2 if run.opposite_polarities else run.polarity_difference_uv
 
 
 def _common_grid(runs: Sequence[Run]) -> Grid:

@@ -39,18 +39,30 @@ def open_input(path: Path) -> Iterator[BinaryIO]:
 
 def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with no byte-order mark and every line ended by a bare newline."""
-    data = bytearray()
     with open_input(path) as file:
-        # In pieces, because a pipe or a device does not tell its size.
-        too_large = path.stat().st_size > max_bytes
-        while not too_large and (piece := file.read(1 << 20)):
-            data += piece
-            too_large = len(data) > max_bytes
-        if too_large:
-            raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError(f"{path}: a workbook or an archive, not text; save it as text or CSV")
-        text = _decode(data, path)
+        return decode_text(read_rest(file, path, max_bytes=max_bytes), path)
+
+
+def read_rest(
+    file: BinaryIO, path: Path, head: bytes = b"", *, max_bytes: int = MAX_TEXT_BYTES
+) -> bytearray:
+    """`head`, which was read already, and all that follows it."""
+    data = bytearray(head)
+    # In pieces, because a pipe or a device does not tell its size.
+    too_large = path.stat().st_size > max_bytes
+    while not too_large and (piece := file.read(1 << 20)):
+        data += piece
+        too_large = len(data) > max_bytes
+    if too_large:
+        raise InputError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB")
+    return data
+
+
+def decode_text(data: bytes | bytearray, path: Path) -> str:
+    """As `read_text`, from the file's bytes."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: a workbook or an archive, not text; save it as text or CSV")
+    text = _decode(data, path)
     if "\0" in text or _CONTROL.search(text, 0, _HEAD):
         raise InputError(f"{path}: holds binary data, not text")
     # Joined files have marks in the middle; DOS programs end a file with Ctrl-Z.
@@ -58,7 +70,7 @@ def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytearray, path: Path) -> str:
+def _decode(data: bytes | bytearray, path: Path) -> str:
     if encoding := _wide_encoding(data):
         try:
             return data.decode(encoding)
@@ -71,7 +83,7 @@ def _decode(data: bytearray, path: Path) -> str:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def _wide_encoding(data: bytearray) -> str | None:
+def _wide_encoding(data: bytes | bytearray) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

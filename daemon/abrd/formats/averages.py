@@ -1,39 +1,20 @@
-"""Reading a series of averaged traces from files and folders."""
+"""Series of averaged traces, from files and folders."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from abrd.analysis.pooling import Run, live_runs, pool_runs
+from abrd.analysis.pooling import Run, live_runs, pool_runs, unlike_at
 from abrd.analysis.traces import LevelTraces
-from abrd.formats.average_table import read_average_table
-from abrd.formats.delimited import read_rows
-from abrd.formats.smartep import Conditions, is_smartep, read_smartep
+from abrd.formats.grouping import Entry, Recipe, entries_of, plan_series
+from abrd.formats.labels import describe
+from abrd.formats.options import ReadOptions
+from abrd.formats.parts import Part
+from abrd.formats.sources import find_sources, read_source
 from abrd_drivers.errors import InputError
+from abrd_protocol.results import Notice, Series
 
-SUFFIXES = (".csv", ".tsv", ".txt")
-LEVEL_RANGE_DB = (-30.0, 150.0)
-MIN_WINDOW_MS = 5.0
-MAX_TIME_MS = 2000.0
-MAX_VALUE_UV = 1e6
-EAR_IN_NAME = re.compile(r"(?<![a-z])(left|right)(?![a-z])")
-CHOOSING_OPTIONS = {"ear": "--ear", "rate": "--rate", "channel": "--channel"}
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """What settles a doubt about the files."""
-
-    unit: str | None = None
-    """Of a CSV table's values: V, mV, uV or nV."""
-    time_unit: str | None = None
-    """Of a CSV table's times: s, ms or us."""
-    ear: str | None = None
-    rate_hz: float | None = None
-    channel: str | None = None
+NO_AVERAGES = "holds no averages in a format that abrd knows"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,26 +26,55 @@ class StoredLevel:
     sweeps_rejected: int | None
 
 
-@dataclass(frozen=True)
-class _Found:
-    path: Path
-    run: Run
-    conditions: Conditions
+@dataclass(frozen=True, kw_only=True)
+class StoredSeries:
+    series: Series
+    source: str
+    levels: list[StoredLevel]
+    """Loudest first."""
+    notices: list[Notice]
+
+
+def read_all_series(
+    paths: Sequence[Path], options: ReadOptions | None = None
+) -> list[StoredSeries]:
+    """Every series in these files and folders, all in memory. The first fault is raised."""
+    options = options or ReadOptions()
+    parts: list[Part] = []
+    entries: list[Entry] = []
+    for source in find_sources(paths):
+        contents = read_source(source, options)
+        if contents.faults:
+            raise contents.faults[0]
+        entries += entries_of(source, contents.parts, len(parts), options)
+        parts += contents.parts
+    if not parts:
+        raise InputError(f"{', '.join(map(str, paths))}: {NO_AVERAGES}")
+    return [
+        build_series(recipe, [parts[entry.number] for entry in recipe.entries], options)
+        for recipe in plan_series(entries, options)
+    ]
 
 
 def read_series(paths: Sequence[Path], options: ReadOptions | None = None) -> list[LevelTraces]:
-    """One series from SmartEP exports and CSV tables, loudest level first."""
-    return [level.traces for level in read_levels(paths, options)]
+    """The traces of paths that hold one series, loudest first."""
+    first, *others = read_all_series(paths, options)
+    if others:
+        raise InputError(
+            f"{first.source} ({describe(first.series)}) and {others[0].source} "
+            f"({describe(others[0].series)}) are not one series"
+        )
+    return [level.traces for level in first.levels]
 
 
-def read_levels(paths: Sequence[Path], options: ReadOptions | None = None) -> list[StoredLevel]:
-    """As `read_series`, with the sweep counts."""
-    options = options or ReadOptions()
-    found = [item for path in _files(paths) for item in _read_file(path, options)]
-    found = _choose(found, options)
-    _refuse_mixtures(found)
+def build_series(recipe: Recipe, parts: Sequence[Part], options: ReadOptions) -> StoredSeries:
+    """`parts` are those of the recipe's entries."""
+    notices = [notice for part in parts for notice in part.notices]
+    notices += [notice for entry in recipe.entries for notice in entry.notices]
+    if options.repeats is None:
+        notices += _checked_repeats(recipe, parts)
     # A copy of a run is no replication: it would pass its own noise off as a response.
-    runs = {(item.run.level_db, _samples(item.run)): item.run for item in found}
+    runs = {(run.level_db, _samples(run)): run for part in parts for run in part.runs}
     levels = []
     for level_db in sorted({level_db for level_db, _ in runs}, reverse=True):
         kept = live_runs([runs[key] for key in sorted(runs) if key[0] == level_db])
@@ -75,7 +85,14 @@ def read_levels(paths: Sequence[Path], options: ReadOptions | None = None) -> li
                 sweeps_rejected=known_sum(run.rejected for run in kept),
             )
         )
-    return levels
+    # Many files of one series give the same warning, each with its own name.
+    first_of_each = {notice.code: notice for notice in reversed(notices)}
+    return StoredSeries(
+        series=recipe.series,
+        source=recipe.source,
+        levels=levels,
+        notices=list(first_of_each.values()),
+    )
 
 
 def known_sum(counts: Iterable[int | None]) -> int | None:
@@ -88,80 +105,25 @@ def _samples(run: Run) -> bytes:
     return run.a_uv.tobytes() + (b"" if run.b_uv is None else run.b_uv.tobytes())
 
 
-def _files(paths: Sequence[Path]) -> list[Path]:
-    if not paths:
-        raise InputError("no files were given")
-    files = []
-    for path in paths:
-        try:
-            files += _folder(path) if path.is_dir() else [path]
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
-    return files
-
-
-def _folder(path: Path) -> list[Path]:
-    files = [
-        file
-        for file in sorted(path.iterdir())
-        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file()
-    ]
-    if not files:
-        raise InputError(f"{path}: the folder holds no {', '.join(SUFFIXES)} files")
-    return files
-
-
-def _read_file(path: Path, options: ReadOptions) -> list[_Found]:
-    if path.suffix.lower() == ".npz":
-        raise InputError(f"{path}: a sweep table holds no averages; `abrd replay` reads it")
-    rows = read_rows(path)
-    if is_smartep(rows):
-        found = [_Found(path, run, conditions) for run, conditions in read_smartep(path, rows)]
-    else:
-        ears = set(EAR_IN_NAME.findall(path.stem.lower()))
-        conditions = {"ear": ears.pop()} if len(ears) == 1 else {}
-        runs = read_average_table(path, rows, unit=options.unit, time_unit=options.time_unit)
-        found = [_Found(path, run, conditions) for run in runs]
-    for item in found:
-        _check_run(path, item.run)
-    return found
-
-
-def _check_run(path: Path, run: Run) -> None:
-    where = f"{path}: the trace at {run.level_db:g} dB"
-    if not LEVEL_RANGE_DB[0] <= run.level_db <= LEVEL_RANGE_DB[1]:
-        raise InputError(f"{where} is outside {LEVEL_RANGE_DB[0]:g} to {LEVEL_RANGE_DB[1]:g} dB")
-    after_ms = run.times_ms[run.times_ms >= 0]
-    if len(after_ms) == 0 or np.ptp(after_ms) < MIN_WINDOW_MS:
-        raise InputError(f"{where} holds under {MIN_WINDOW_MS:g} ms after the sound; is it cut?")
-    if np.abs(run.times_ms).max() > MAX_TIME_MS:
-        raise InputError(f"{where} reaches further than {MAX_TIME_MS:g} ms from the sound")
-    if any(np.abs(uv).max() > MAX_VALUE_UV for uv in (run.a_uv, run.b_uv) if uv is not None):
-        raise InputError(f"{where} has values over {MAX_VALUE_UV:g} uV")
-
-
-def _choose(found: list[_Found], options: ReadOptions) -> list[_Found]:
-    rate = None if options.rate_hz is None else f"{options.rate_hz:g}"
-    for name, wanted in (("ear", options.ear), ("rate", rate), ("channel", options.channel)):
-        if wanted is None:
-            continue
-        kept = [item for item in found if item.conditions.get(name, wanted) == wanted.lower()]
-        if not kept:
-            held = ", ".join(sorted({item.conditions[name] for item in found}))
-            raise InputError(f"{found[0].path}: no run has {name} {wanted}; the files hold {held}")
-        found = kept
-    return found
-
-
-def _refuse_mixtures(found: Sequence[_Found]) -> None:
-    first_seen: dict[str, _Found] = {}
-    for item in found:
-        for name, value in item.conditions.items():
-            first = first_seen.setdefault(name, item)
-            if first.conditions[name] != value:
-                option = CHOOSING_OPTIONS.get(name)
+def _checked_repeats(recipe: Recipe, parts: Sequence[Part]) -> list[Notice]:
+    """Each part is compared with those that first gave its levels."""
+    first_with: dict[float, int] = {}
+    notices = []
+    for at, part in enumerate(parts):
+        earlier = {first_with.setdefault(run.level_db, at) for run in part.runs} - {at}
+        for other in sorted(earlier):
+            first, second = recipe.entries[other].path, recipe.entries[at].path
+            both = f"{first}: two passes" if first == second else f"{first} and {second}"
+            if (level_db := unlike_at(parts[other].runs, part.runs)) is not None:
+                labels = f" ({text})" if (text := describe(recipe.series)) else ""
                 raise InputError(
-                    f"{item.path} has {name} {value}, but {first.path} has {name} "
-                    f"{first.conditions[name]}: these are not one series; "
-                    + (f"choose with {option}" if option else "analyse them separately")
+                    f"{both} give the same levels{labels} with no sign of what differs, but at "
+                    f"{level_db:g} dB they do not look like repeats; give --repeats separate for "
+                    "a result each, or --repeats pool"
                 )
+            message = (
+                f"{both} give the same levels and look alike, so they were pooled as repeats. "
+                "If they are different ears or days, give --repeats separate."
+            )
+            notices.append(Notice(code="repeats", message=message))
+    return notices

@@ -3,12 +3,16 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from abrd.disk.text import read_text
+from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -31,6 +35,18 @@ class Row:
     cells: list[str]
 
 
+@dataclass(frozen=True)
+class Document:
+    """A text file, or its beginning."""
+
+    path: Path
+    text: str
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return list(split_rows(self.text, self.path))
+
+
 def read_rows(path: Path) -> list[Row]:
     """The rows that hold anything, with cells trimmed and numbers spelt as Python spells them.
 
@@ -41,9 +57,13 @@ def read_rows(path: Path) -> list[Row]:
 
 def iterate_rows(path: Path) -> Iterator[Row]:
     """As `read_rows`, one at a time: a large table's cells take ten times the file's size."""
-    text = read_text(path)
+    return split_rows(read_text(path), path)
+
+
+def split_rows(text: str, path: Path, start: int = 0) -> Iterator[Row]:
+    """The rows of a file's text, from the character `start` on."""
     declared = _DECLARATION.match(text)
-    start = declared.end() if declared else 0
+    start = max(start, declared.end() if declared else 0)
     sample = [line[:_SAMPLE_CHARACTERS] for _, line in islice(_lines(text, start), _SAMPLE_LINES)]
     separator = declared[1] if declared else _find_separator(sample)
     mark = _find_decimal_mark([cell for line in sample for cell in _whole_cells(line, separator)])
@@ -67,12 +87,36 @@ def as_number(cell: str) -> float | None:
     return value if math.isfinite(value) and "_" not in cell else None
 
 
+def as_typed_number(text: str) -> float | None:
+    """As `as_number`, for a value outside a table, which may have a decimal comma."""
+    return as_number(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+
+
 def parse_number(cell: str, *, path: Path, line: int) -> float:
     """The cell's value, which must be a finite number."""
     if (value := as_number(cell)) is None:
         found = repr(cell[:40]) if cell else "an empty cell"
         raise InputError(f"{path}, line {line}: expected a number, found {found}")
     return value
+
+
+def number_columns(path: Path, rows: Sequence[Row], columns: Sequence[int]) -> Floats:
+    """Rows x columns of finite numbers."""
+    for row in rows:
+        if len(row.cells) <= max(columns):
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} fields where the header names "
+                f"{max(columns) + 1}; is the file cut short?"
+            )
+    values = [
+        [parse_number(row.cells[c], path=path, line=row.line) for c in columns] for row in rows
+    ]
+    return np.array(values).reshape(-1, len(columns))
+
+
+def key_of(title: str) -> str:
+    """Only its letters and digits, in lower case, so that spellings of one title agree."""
+    return re.sub(r"[^a-z0-9]", "", re.sub("[\u00b5\u03bc]", "u", title.lower()))
 
 
 def _lines(text: str, start: int) -> Iterator[tuple[int, str]]:

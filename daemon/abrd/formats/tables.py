@@ -1,21 +1,19 @@
 """Sweep tables: what both file formats must satisfy."""
 
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abrd.disk.text import open_input
 from abrd.engine.signal.sweeps import SweepTable
+from abrd.formats.options import Unit
 from abrd.formats.table_csv import read_csv_table
 from abrd.formats.table_npz import read_npz_table
+from abrd.formats.units import MICROVOLTS
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 
-Unit = Literal["uV", "mV", "V", "nV"]
-
-MICROVOLTS: dict[Unit, float] = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 RATE_HZ = (5_000, 100_000)
 LEVEL_DB = (-30, 130)
 MAX_START_MS = 1000

@@ -11,8 +11,9 @@ from abrd.analysis.profiles import PROFILES
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
 from abrd.engine.table_replay import replay_table
+from abrd.formats.options import Unit
 from abrd.formats.table_npz import replay_as_run
-from abrd.formats.tables import Unit, read_sweep_table
+from abrd.formats.tables import read_sweep_table
 from abrd.recording.reader import Recording, is_recording
 from abrd_drivers.errors import AbrdError, InputError
 from abrd_protocol.model import ProfileName

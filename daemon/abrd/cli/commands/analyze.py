@@ -41,7 +41,8 @@ def analyze(
     from abrd.analysis.profiles import PROFILES
     from abrd.analysis.series import analyze_series
     from abrd.cli.output import print_result
-    from abrd.formats.averages import ReadOptions, known_sum, read_levels
+    from abrd.formats.averages import known_sum, read_all_series
+    from abrd.formats.options import ReadOptions
     from abrd_drivers.errors import InputError
     from abrd_protocol.model import Stimulus
 
@@ -51,15 +52,20 @@ def analyze(
         raise InputError(f"--stimulus {stimulus}: give click, chirp or, say, pip1000") from None
     chosen = PROFILES[profile].for_stimulus(stimulus)
     options = ReadOptions(unit=unit, time_unit=time_unit, ear=ear, rate_hz=rate, channel=channel)
-    stored = read_levels(paths, options)
-    judged = analyze_series([level.traces for level in stored], chosen)
-    levels = [
-        result.model_copy(
-            update={"sweeps_used": level.sweeps_used, "sweeps_rejected": level.sweeps_rejected}
-        )
-        for result, level in zip(judged.levels, stored, strict=True)
-    ]
-    counts = [count for level in stored for count in (level.sweeps_used, level.sweeps_rejected)]
-    source = ", ".join(map(str, paths))
-    known = {"levels": levels, "sweeps_total": known_sum(counts), "source": source}
-    print_result(judged.model_copy(update=known), as_json=as_json)
+    for each in read_all_series(paths, options):
+        stored = each.levels
+        judged = analyze_series([level.traces for level in stored], chosen)
+        levels = [
+            result.model_copy(
+                update={"sweeps_used": level.sweeps_used, "sweeps_rejected": level.sweeps_rejected}
+            )
+            for result, level in zip(judged.levels, stored, strict=True)
+        ]
+        counts = [count for level in stored for count in (level.sweeps_used, level.sweeps_rejected)]
+        known = {
+            "levels": levels,
+            "sweeps_total": known_sum(counts),
+            "source": each.source,
+            "series": each.series,
+        }
+        print_result(judged.model_copy(update=known), as_json=as_json)

@@ -11,18 +11,10 @@ from abrd.recording.arrays import AverageArrays, average_arrays
 from abrd_drivers.arrays import Floats
 from abrd_protocol.events import Averages
 
-FORMULA_STARTS = ("=", "+", "-", "@")
-
 
 class ExportedLevel(NamedTuple):
     summary: Averages
     traces: AverageArrays
-
-
-def as_text(text: str) -> str:
-    """No spreadsheet reads this as a formula, not even one that splits cells at semicolons."""
-    text = "".join(c if c.isprintable() and c != ";" else " " for c in text).strip()
-    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
 
 
 def exported_levels(job: Job) -> list[ExportedLevel]:
