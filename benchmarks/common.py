@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from scipy.stats import binomtest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -13,6 +14,13 @@ def rate(hits: int, runs: int) -> str:
     """A share in percent, with its 95% Wilson interval."""
     low, high = binomtest(int(hits), int(runs)).proportion_ci(method="wilson")
     return f"{100 * hits / runs:.2f}% ({100 * low:.2f}-{100 * high:.2f})"
+
+
+def ratio(sweeps, baseline, resamples=2000):
+    """The ratio of the means, with a 95% bootstrap interval over the paired runs."""
+    picks = np.random.default_rng(0).integers(len(sweeps), size=(resamples, len(sweeps)))
+    low, high = np.percentile(sweeps[picks].sum(1) / baseline[picks].sum(1), (2.5, 97.5))
+    return f"{sweeps.sum() / baseline.sum():.2f} ({low:.2f}-{high:.2f})"
 
 
 def print_table(title: str, header: list[str], rows: list[list[object]]) -> None:

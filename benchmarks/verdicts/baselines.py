@@ -3,66 +3,31 @@
 from itertools import islice
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.special import fdtrc
 
 from abrd.analysis.averages import noise_points
 from abrd.analysis.profiles import PROFILES
+from benchmarks.verdicts import t2
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS
+from benchmarks.verdicts.t2 import LOOK_SWEEPS, MAX_SWEEPS, by_look
 
-MAX_SWEEPS, STAIRCASE_MAX_SWEEPS = 8192, 12_032
-LOOK_SWEEPS = 32
-T2_BINS, T2_MS = 25, (1.0, 16.0)
+STAIRCASE_MAX_SWEEPS = 12_032
 FMP_LIMIT, FMP_MS, FMP_FROM_SWEEPS, NOISE_STOP_UV = 3.1, (4.0, 14.0), 256, 0.040
 FIXED_SWEEPS, FIXED_LEVELS_DB, FIXED_P = 2048, range(80, -1, -10), 0.01
-WEIGHT_SPAN_SWEEPS = 5
+FIXED_DESIGN = t2.Design(14, 4, 14)
 LIMIT_RATIO = 100
 
 
 def _weighted_chunks(subject, level_db, max_sweeps=MAX_SWEEPS):
-    """Sweeps and their weights; a rejected sweep weighs nothing."""
     setup = subject.noise.setup
-    profile = PROFILES[setup.profile]
-    window = setup.grid.window(*profile.tested_ms)
     for sweeps in islice(subject.chunks(level_db), max_sweeps // CHUNK_SWEEPS):
-        tested_uv = sweeps.samples_uv[:, window]
-        kept = np.abs(tested_uv).max(axis=1) <= profile.reject_uv
-        variances = tested_uv.var(axis=1)
-        variances[~kept] = np.median(variances)
-        yield sweeps.samples_uv, kept / uniform_filter1d(variances, WEIGHT_SPAN_SWEEPS)
+        yield sweeps.samples_uv, t2.weighted(sweeps, setup.grid, setup.profile)
 
 
-def _binning(grid):
-    window = grid.window(*T2_MS)
-    bins = np.full(grid.size, -1)
-    bins[window] = np.arange(window.stop - window.start) * T2_BINS // (window.stop - window.start)
-    return 1.0 * (bins[:, None] == np.arange(T2_BINS))
-
-
-def _by_look(rows):
-    return rows.reshape(-1, LOOK_SWEEPS, *rows.shape[1:])
-
-
-def t2_looks(subject, level_db):
-    """(sweeps, p) of Hotelling's T2 at every look."""
-    binning = _binning(subject.noise.setup.grid)
-    count, total, squares = 0, 0.0, 0.0
-    for sweeps_uv, weights in _weighted_chunks(subject, level_db):
-        rows = _by_look(sweeps_uv @ binning * weights[:, None])
-        counts = count + LOOK_SWEEPS * np.arange(1, len(rows) + 1)
-        totals = total + rows.sum(axis=1).cumsum(axis=0)
-        products = squares + (rows.transpose(0, 2, 1) @ rows).cumsum(axis=0)
-        count, total, squares = counts[-1], totals[-1], products[-1]
-        ridged = products + 1e-9 * np.eye(T2_BINS)
-        share = np.sum(totals * np.linalg.solve(ridged, totals[..., None])[..., 0], axis=1) / counts
-        ratio = share / np.maximum(1 - share, 1e-9) * (counts - T2_BINS) / T2_BINS
-        for sweeps, p in zip(counts, fdtrc(T2_BINS, counts - T2_BINS, ratio), strict=True):
-            if sweeps > 2 * T2_BINS:
-                yield sweeps, p
-
-
-def t2_sweeps(subject, level_db, p_limit):
-    return next((sweeps for sweeps, p in t2_looks(subject, level_db) if p <= p_limit), MAX_SWEEPS)
+def t2_sweeps(subject, level_db):
+    """For each of its designs."""
+    setup = subject.noise.setup
+    designs = t2.DESIGNS[setup.profile]
+    return t2.sweeps_to_present(subject.chunks(level_db), setup.grid, setup.profile, designs)
 
 
 def limit_sweeps(subject, level_db):
@@ -85,12 +50,13 @@ _COVARIANCES = {}
 
 
 def _covariance(epochs_uv, window):
-    if id(epochs_uv) not in _COVARIANCES:
+    key = epochs_uv[0].tobytes()
+    if key not in _COVARIANCES:
         covariance = np.cov(epochs_uv[::61, window], rowvar=False)
         # Far above the band there is no noise left, and a real amplifier would add its own.
         floor = 1e-4 * covariance.diagonal().mean() * np.eye(len(covariance))
-        _COVARIANCES[id(epochs_uv)] = covariance + floor
-    return _COVARIANCES[id(epochs_uv)]
+        _COVARIANCES[key] = covariance + floor
+    return _COVARIANCES[key]
 
 
 def fmp_level(subject, level_db, noise_stop_uv):
@@ -99,9 +65,9 @@ def fmp_level(subject, level_db, noise_stop_uv):
     points = noise_points(window.stop - window.start)
     count, weight, total, squares = 0, 0.0, 0.0, 0.0
     for sweeps_uv, weights in _weighted_chunks(subject, level_db, STAIRCASE_MAX_SWEEPS):
-        rows = _by_look(sweeps_uv[:, window] * weights[:, None])
+        rows = by_look(sweeps_uv[:, window] * weights[:, None])
         counts = count + LOOK_SWEEPS * np.arange(1, len(rows) + 1)
-        weight = weight + _by_look(weights).sum(axis=1).cumsum()
+        weight = weight + by_look(weights).sum(axis=1).cumsum()
         total = total + rows.sum(axis=1).cumsum(axis=0)
         squares = squares + (rows[..., points] ** 2).sum(axis=1).mean(axis=1).cumsum()
         present = total.var(axis=1, ddof=1) >= FMP_LIMIT * squares
@@ -139,7 +105,9 @@ def fixed_series(subject):
     cap_db = PROFILES[subject.noise.setup.profile].cap_db
     levels_db, threshold_db = [cap_db, *FIXED_LEVELS_DB], None
     for level_db in levels_db:
-        if next(p for sweeps, p in t2_looks(subject, level_db) if sweeps >= FIXED_SWEEPS) > FIXED_P:
+        test = t2.Test(FIXED_DESIGN, subject.noise.setup.grid)
+        looks = [test.add(*chunk) for chunk in _weighted_chunks(subject, level_db, FIXED_SWEEPS)]
+        if looks[-1][1][-1] > FIXED_P:
             break
         threshold_db = level_db
     return threshold_db, FIXED_SWEEPS * len(levels_db)

@@ -1,4 +1,4 @@
-"""The real recordings: human response shapes, and a mouse's noise."""
+"""A mouse's real noise, as silent levels."""
 
 from functools import cache
 
@@ -7,39 +7,11 @@ import numpy as np
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.raw_sweeps import condition_sweeps
-from abrd.formats.averages import read_series
-from abrd.formats.tables import read_sweep_table
-from benchmarks.common import SHARED_DATA
+from benchmarks.real.ears import mouse_table
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS, labelled
 
-CLEAR_FROM_DB = 20
-TAPER_MS = (0.8, 1.5, 11.5, 12.7)
 SILENT_UP_TO_DB = 10
 MOUSE_SWEEP_MS = 9.0
-
-
-@cache
-def human_shapes():
-    """(level, wave) for each clear level of two ears. A wave is 1 uV from peak to peak."""
-    shapes = []
-    for ear in ("P3", "P6"):
-        for traces in read_series([SHARED_DATA / "smartep" / ear]):
-            if traces.level_db >= CLEAR_FROM_DB:
-                shapes.append((traces.level_db, _wave(traces)))
-    return shapes
-
-
-def _wave(traces):
-    times_ms, taper = traces.grid.times_ms, np.interp(traces.grid.times_ms, TAPER_MS, (0, 1, 1, 0))
-    wave = taper * (traces.mean_uv - np.average(traces.mean_uv, weights=taper))
-    # One ear's traces begin with the tail of the stimulus artefact, which is no part of the size.
-    wave /= np.ptp(wave[traces.grid.window(*PROFILES["adult"].response_ms)])
-    return lambda at_ms: np.interp(at_ms, times_ms, wave, 0, 0)
-
-
-@cache
-def mouse_table():
-    return read_sweep_table(SHARED_DATA / "mouse" / "wt-01.npz")
 
 
 @cache

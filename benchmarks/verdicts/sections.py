@@ -8,11 +8,10 @@ import numpy as np
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
-from benchmarks.common import print_table, rate
-from benchmarks.verdicts import trials
+from benchmarks.common import print_table, rate, ratio
+from benchmarks.verdicts import rigs, trials
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS, Noise, Setup, Subject, part, silence
 
-RESAMPLES = 2000
 SPEED_SWEEPS = 100 * CHUNK_SWEEPS
 
 
@@ -35,13 +34,6 @@ def _share(values, wanted):
     return rate(sum(value == wanted for value in values), len(values))
 
 
-def _ratio(sweeps, baseline):
-    """The ratio of the means, with a 95% bootstrap interval over the paired runs."""
-    picks = np.random.default_rng(0).integers(len(sweeps), size=(RESAMPLES, len(sweeps)))
-    low, high = np.percentile(sweeps[picks].sum(1) / baseline[picks].sum(1), (2.5, 97.5))
-    return f"{sweeps.sum() / baseline.sum():.2f} ({low:.2f}-{high:.2f})"
-
-
 def silent(bench):
     rows = []
     for kind in ("steady", "restless", "heavy-tailed", "mains", *["mouse"] * bench.has_real_data):
@@ -60,22 +52,20 @@ def deaf(bench):
 
 
 def present(bench):
-    p_limit = np.quantile(bench.run(trials.least_t2_p, 2000), 0.01)
-    cases = {
-        f"No context, {shapes} shapes": bench.run(trials.sweeps_to_present, 500, shapes, p_limit)
-        for shapes in bench.shapes
-    }
-    within = [row for rows in bench.run(trials.sweeps_within_search, 300, p_limit) for row in rows]
+    cases = {"No context": bench.run(trials.sweeps_to_present, 500)}
+    within = [row for rows in bench.run(trials.sweeps_within_search, 300) for row in rows]
     cases["In a search, all"] = [row[1:] for row in within]
     cases["In a search, after the first response"] = [row[1:] for row in within if not row[0]]
     cases = {name: np.array(runs) for name, runs in cases.items() if runs}
     rows = []
     for name, runs in cases.items():
-        _, own, t2, limit = runs.T
+        sizes_uv, own, limit, *others = runs.T
+        t2 = min(others, key=np.mean)
+        cases[name] = np.column_stack((sizes_uv, own, t2, limit))
         means = [round(sweeps.mean()) for sweeps in (own, t2, limit)]
-        rows.append([name, len(runs), *means, _ratio(own, t2), _ratio(limit, t2)])
+        rows.append([name, len(runs), *means, ratio(own, t2), ratio(limit, t2)])
     header = ["Case", "Levels", "abrd", "T2", "Limit", "abrd / T2", "Limit / T2"]
-    print_table(f"Sweeps to present, 300-670 nV; T2 stops at p < {p_limit:.2g}", header, rows)
+    print_table("Sweeps to present, 300-670 nV", header, rows)
     return cases
 
 
@@ -97,11 +87,31 @@ def thresholds(bench):
         within = [rate(np.sum(np.abs(errors_db) <= db), len(runs)) for db in (10, 5)]
         half_db = 1.96 * np.nanstd(errors_db) / np.sqrt(len(runs))
         bias = f"{np.nanmean(errors_db):+.1f} ± {half_db:.1f}"
-        ratio = _ratio(sweeps, found["staircase"][1])
-        rows.append([name, *within, bias, round(sweeps.mean()), ratio])
+        against = ratio(sweeps, found["staircase"][1])
+        rows.append([name, *within, bias, round(sweeps.mean()), against])
     header = ["Method", "Within 10 dB", "Within 5 dB", "Bias, dB", "Mean sweeps", "/ staircase"]
     print_table(f"Thresholds of {len(runs)} ears", header, rows)
     return found
+
+
+def sizes(bench):
+    runs = [row for rows in bench.run(trials.sizes_at_verdicts, 300) for row in rows]
+    true_nv, found_nv, error_nv, plain_nv, late_ms = np.array(runs).T
+    rows = []
+    for name, own in {"All": true_nv > 0, "Under 250 nV": true_nv < 250}.items():
+        shares = [f"{np.mean(nv[own] / true_nv[own]):.2f}" for nv in (found_nv, plain_nv)]
+        covered = np.mean(np.abs(found_nv - true_nv)[own] <= 2 * error_nv[own])
+        rows.append(
+            [
+                name,
+                own.sum(),
+                *shares,
+                f"{covered:.0%}",
+                f"{np.mean(np.abs(late_ms[own]) <= 0.3):.0%}",
+            ]
+        )
+    header = ["Waves V", "Levels", "Size / truth", "Read off the trace", "Within 2 uncertainties"]
+    print_table("Sizes at the verdict", [*header, "Latency within 0.3 ms"], rows)
 
 
 def traps(bench):
@@ -137,5 +147,5 @@ def speed(bench):
 
 ALL = {
     section.__name__: section
-    for section in (silent, deaf, present, absent, thresholds, traps, speed)
-}
+    for section in (silent, deaf, present, absent, thresholds, sizes, traps, speed)
+} | {"rigs": rigs.run}

@@ -10,6 +10,7 @@ from scipy import signal
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
+from abrd.engine.criteria import Criteria
 from abrd.engine.signal import filters
 from abrd.engine.signal.sweeps import Sweeps
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
@@ -19,6 +20,8 @@ JITTER_MS = 2.0
 HEADS, HEAD_S, SETTLING_S = 8, 400.0, 2.0
 CHUNK_SWEEPS = 256
 WAKE_CLICKS = 6
+# No verdict depends on the displayed average, so the cheapest serves.
+CRITERIA = Criteria(average="mean")
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,11 @@ class Setup:
     profile: str = "adult"
     rate_hz: float = RATE_HZ
     head_s: float = HEAD_S
+    stimulus: str = "click"
 
     @property
     def grid(self):
-        start_ms, end_ms = PROFILES[self.profile].epoch_ms
+        start_ms, end_ms = PROFILES[self.profile].for_stimulus(self.stimulus).epoch_ms
         size = round((end_ms - start_ms) * self.rate_hz / 1000)
         return Grid(start_ms=start_ms, sample_rate_hz=self.rate_hz, size=size)
 
@@ -45,7 +49,7 @@ class Setup:
 @cache
 def _filter(setup):
     sections = filters.stream_sections(PROFILES[setup.profile].band_hz, setup.rate_hz)
-    return sections, filters.peak_delay_ms(sections, setup.rate_hz)
+    return sections, filters.peak_delay_ms(sections, setup.rate_hz, setup.profile)
 
 
 def recorded(setup, wave):
@@ -63,13 +67,13 @@ def recorded(setup, wave):
 
 @cache
 def _head(setup, kind, number, seed):
-    """A long stretch of filtered noise, as every epoch that can be cut from it."""
+    """A long stretch of filtered noise, for epochs to be cut from."""
     rng = np.random.default_rng((seed, number, *kind.encode()))
     model = replace(NoiseModel.draw(rng, kind), rms_uv=NoiseModel().rms_uv)
     settling = round(SETTLING_S * setup.rate_hz)
     raw_uv = NoiseSource(model, setup.rate_hz, rng).take(round(setup.head_s * setup.rate_hz))
     filtered_uv = signal.sosfilt(_filter(setup)[0], raw_uv)[settling:]
-    return sliding_window_view(filtered_uv.astype(np.float32), setup.grid.size)
+    return filtered_uv.astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,10 @@ class Noise:
     @classmethod
     def draw(cls, rng, kind, setup, *, seed, rms_uv=None, heads=HEADS):
         rms_uv = rms_uv or NoiseModel.draw(rng, kind).rms_uv
-        epochs_uv = _head(setup, kind, int(rng.integers(heads)), seed)
+        # Stimuli, and infants and adults, share their band, so they can share noise too.
+        alike = Setup("mouse" if setup.profile == "mouse" else "adult", setup.rate_hz, setup.head_s)
+        head_uv = _head(alike, kind, int(rng.integers(heads)), seed)
+        epochs_uv = sliding_window_view(head_uv, setup.grid.size)
         return cls(setup, epochs_uv, rms_uv / NoiseModel().rms_uv)
 
     def chunks(self, rng):

@@ -5,17 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from abrd.analysis.norms import NORMS
 from abrd.analysis.profiles import PROFILES
-from abrd.engine.criteria import Criteria
+from abrd.analysis.waves.peaks import fall_uv
+from abrd.engine.outcome import conclude
 from abrd.engine.plan import Plan
 from abrd.engine.table_replay import replay_table
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
+from benchmarks.real import live
 from benchmarks.verdicts import baselines, real, traps
-from benchmarks.verdicts.subjects import Noise, Setup, Subject, play, silence
+from benchmarks.verdicts.subjects import CRITERIA, Noise, Setup, Subject, play, silence
 
-# No verdict depends on the displayed average, so the cheapest serves.
-CRITERIA = Criteria(average="mean")
 PRESENT_SIZES_UV = (0.300, 0.670)
 THRESHOLDS_DB = {"normal": (0, 20), "cochlear": (20, 80), "conductive": (20, 65)}
 MUSCLE_SHARE, MUSCLE_UV = 0.15, (0.5, 7.0)
@@ -27,9 +28,7 @@ def _rng(seed, number, name):
 
 
 def _subject(rng, seed, kind, profile, response):
-    # Infants and adults share their band, epoch and rate, so they can share noise too.
-    noise = Noise.draw(rng, kind, Setup(), seed=seed)
-    noise = Noise(Setup(profile), noise.epochs_uv, noise.scale)
+    noise = Noise.draw(rng, kind, Setup(profile), seed=seed)
     return Subject(noise, response, int(rng.integers(2**62)))
 
 
@@ -94,16 +93,12 @@ def silent_level(seed, number, kind):
     return level.verdict, _consumed(level)
 
 
-def least_t2_p(seed, number):
-    subject = _subject(_rng(seed, number, "t2"), seed, "steady", "adult", silence)
-    return min(p for _, p in baselines.t2_looks(subject, 0))
-
-
 def _sized(rng, seed, kind, shapes, size_uv):
     """(subject, level) whose response has this peak to peak."""
     if shapes == "real":
-        level_db, wave = real.human_shapes()[rng.integers(len(real.human_shapes()))]
-        return _subject(rng, seed, kind, "adult", lambda ms, *_: size_uv * wave(ms)), level_db
+        clicks = [shape for shape in live.shapes() if shape.group == "Clicks"]
+        shape = clicks[rng.integers(len(clicks))]
+        return _subject(rng, seed, kind, "adult", partial(shape, size_uv)), shape.level_db
     while True:
         profile = _profile(rng)
         ear, levels_db = _ear(rng, profile), np.arange(0.0, PROFILES[profile].cap_db, 0.25)
@@ -112,22 +107,22 @@ def _sized(rng, seed, kind, shapes, size_uv):
             return _subject(rng, seed, kind, profile, ear.response_uv), float(level_db)
 
 
-def sweeps_to_present(seed, number, shapes, p_limit):
-    """(size, abrd, T2, limit). A run that abrd does not call present counts as the longest."""
-    rng = _rng(seed, number, f"present {shapes}")
+def sweeps_to_present(seed, number):
+    """(size, abrd, limit, each T2). A run that abrd does not call present counts as the longest."""
+    rng = _rng(seed, number, "present")
     size_uv = rng.uniform(*PRESENT_SIZES_UV)
-    subject, level_db = _sized(rng, seed, "steady", shapes, size_uv)
+    subject, level_db = _sized(rng, seed, "steady", "simulated", size_uv)
     level = one_level(subject, level_db)
     return (
         size_uv,
         _consumed(level) if level.verdict == "present" else baselines.MAX_SWEEPS,
-        baselines.t2_sweeps(subject, level_db, p_limit),
         baselines.limit_sweeps(subject, level_db),
+        *baselines.t2_sweeps(subject, level_db),
     )
 
 
-def sweeps_within_search(seed, number, p_limit):
-    """(first response, size, abrd, T2, limit) for a search's present levels of 300-670 nV."""
+def sweeps_within_search(seed, number):
+    """(first response, size, abrd, limit, each T2) for a search's present levels of 300-670 nV."""
     rng = _rng(seed, number, "within")
     profile = _profile(rng)
     ear = _ear(rng, profile)
@@ -138,9 +133,9 @@ def sweeps_within_search(seed, number, p_limit):
         if PRESENT_SIZES_UV[0] <= size_uv <= PRESENT_SIZES_UV[1] and level.verdict == "present":
             present_limit = assessment.averages(level.level_db).evidence.present_limit
             first = present_limit > 1 / CRITERIA.false_present_rate
-            t2 = baselines.t2_sweeps(subject, level.level_db, p_limit)
+            t2 = baselines.t2_sweeps(subject, level.level_db)
             limit = baselines.limit_sweeps(subject, level.level_db)
-            rows.append((first, size_uv, _consumed(level), t2, limit))
+            rows.append((first, size_uv, _consumed(level), limit, *t2))
     return rows
 
 
@@ -166,6 +161,29 @@ def hearing_subject(seed, number):
     ear = _ear(rng, profile, muscle_uv)
     kind = str(rng.choice(("typical", "steady", "restless", "heavy-tailed", "mains")))
     return ear, _subject(rng, seed, kind, profile, ear.response_uv)
+
+
+def sizes_at_verdicts(seed, number):
+    rng = _rng(seed, number, "sizes")
+    profile = _profile(rng)
+    ear = _ear(rng, profile)
+    subject = _subject(rng, seed, "typical", profile, ear.response_uv)
+    return sizes(ear, subject, search(subject, 10))
+
+
+def sizes(ear, subject, assessment):
+    """Each marked wave V's (true size, size, uncertainty, size on the noisy trace, lateness)."""
+    profile, times_ms, rows = subject.noise.setup.profile, subject.noise.setup.grid.times_ms, []
+    traces = {each.level_db: each.mean_uv for each in assessment.traces()}
+    within_ms = NORMS[profile].trough_within_ms
+    for level in conclude(assessment, assessment.result(), PROFILES[profile]).result.levels:
+        true_ms, wave = ear.wave_v_ms(level.level_db), level.wave_v
+        if level.verdict == "present" and wave and true_ms:
+            true_uv = fall_uv(times_ms, subject.waves_uv(level.level_db)[0], true_ms, within_ms)
+            plain_uv = fall_uv(times_ms, traces[level.level_db], wave.latency_ms, within_ms)
+            sizes_nv = wave.amplitude_nv, wave.amplitude_uncertainty_nv
+            rows.append((1000 * true_uv, *sizes_nv, 1000 * plain_uv, wave.latency_ms - true_ms))
+    return rows
 
 
 def hearing_search(seed, number, methods):

@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 
-from benchmarks.waves import muscle, picking, real, speed, thresholds, tracking
+from benchmarks.waves import mice, muscle, picking, speed, thresholds, tracking
 
 PARTS = {
-    "real": real.run,
     "picking": picking.run,
     "hard": picking.run_hard_cases,
+    "mice": mice.run,
     "muscle": muscle.run,
     "thresholds": thresholds.run,
     "tracking": tracking.run,

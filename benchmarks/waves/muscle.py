@@ -6,11 +6,12 @@ import numpy as np
 from scipy import signal
 from scipy.stats import mannwhitneyu
 
-from abrd.analysis.marking import examine_series, mark_series
+from abrd.analysis.marking import mark
+from abrd.analysis.presence.stored import store
 from abrd.analysis.traces import LevelTraces
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import LEVELS_DB, Recorder
+from benchmarks.waves.simulate import LEVELS_DB, Recorder, mark_series
 
 EEG_MODEL = (1, -1.508, 0.1587, 0.3109, 0.051)  # the paper's equation 3
 PAPER_RATE_HZ = 50000.0  # their recorder has 1,000 samples in 20 ms
@@ -44,8 +45,8 @@ def paper_trace(rng):
 def measure_trace(rng):
     recorder, clean, eeg_uv, wave_uv = paper_trace(rng)
     level = replace(clean, a_uv=clean.a_uv + wave_uv, b_uv=clean.b_uv + wave_uv)
-    (examined,) = examine_series([level], recorder.profile)
-    muscle = examined.marks.muscle_wave
+    marked = mark(store([level], recorder.profile))
+    muscle = marked.marks[0].muscle_wave
     removed_uv = np.array(muscle.removed_uv) if muscle else np.zeros_like(wave_uv)
     # The limit: told the response, the wave's shape and the EEG's model, fit only the height.
     eeg, wave = signal.lfilter(EEG_MODEL, [1], (eeg_uv, wave_uv))[:, len(EEG_MODEL) :]
@@ -53,7 +54,7 @@ def measure_trace(rng):
     return (
         10 * np.log10(np.var(level.mean_uv) / np.var(wave_uv)) < PRESENT_SWR_DB,
         muscle is not None,
-        examined.evidence.muscle.score,
+        marked.muscles[0].score,
         1 - np.var(wave_uv - removed_uv) / np.var(wave_uv),
         np.corrcoef(clean.mean_uv, level.mean_uv - removed_uv)[0, 1],
         told_share,

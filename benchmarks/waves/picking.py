@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from abrd.analysis.marking import PICKERS, mark_series
+from abrd.analysis.marking import PICKERS
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves.simulate import Recorder, mark_series
 
 TOLERANCE_MS = 0.3
 SERIES_BY_SNR_DB = {10: 500, 0: 500, 20: 50, -3: 50}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from abrd.analysis.profiles import PROFILES
+from abrd.analysis.series import analyze_series, examine_series
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd.engine.signal.filters import band_sections, peak_delay_ms
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
@@ -26,7 +27,7 @@ class Recorder:
         )
         self.times_ms = self.grid.times_ms
         self._sections = band_sections(band_hz or self.profile.band_hz, sample_rate_hz)
-        self._delay_ms = peak_delay_ms(self._sections, sample_rate_hz)
+        self._delay_ms = peak_delay_ms(self._sections, sample_rate_hz, profile)
         model = replace(NoiseModel.draw(rng, "steady"), rms_uv=1.0)
         self._source = NoiseSource(model, sample_rate_hz, rng)
         self._state = np.zeros((len(self._sections), 2))
@@ -71,3 +72,11 @@ class Recorder:
             b_uv = None if level.b_uv is None else response_uv + scale * level.b_uv
             levels.append(replace(level, a_uv=response_uv + scale * level.a_uv, b_uv=b_uv))
         return levels
+
+
+def mark_series(levels, profile):
+    return examine_series(levels, profile).marks
+
+
+def judge_series(levels, profile):
+    return analyze_series(levels, profile).levels

@@ -4,10 +4,9 @@ import time
 
 import numpy as np
 
-from abrd.analysis.marking import mark_series
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves.simulate import Recorder, mark_series
 
 
 def cost_ms(rng, count):

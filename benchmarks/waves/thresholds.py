@@ -5,10 +5,9 @@ from collections import Counter
 import numpy as np
 
 from abrd.analysis.threshold import threshold_of
-from abrd.analysis.trace_verdicts import judge_series
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves.simulate import Recorder, judge_series
 
 SILENT_LEVELS_DB = (80, 70, 60, 50)
 
@@ -42,6 +41,17 @@ def muscle(rng, times_ms):
     return rng.choice((-1, 1)) * lobes
 
 
+def burst(rng, times_ms):
+    """The artefact of a 1 kHz pip."""
+    return np.interp(times_ms, (0, 2, 3, 5), (0, 1, 1, 0)) * sine(rng, times_ms, 1000)
+
+
+def any_wave(rng, times_ms):
+    """Lobes where a response would be."""
+    lobes = np.exp(-0.5 * ((times_ms - rng.uniform(2, 10, (4, 1))) / rng.uniform(0.3, 1)) ** 2)
+    return rng.normal(size=4) @ lobes
+
+
 # Each with its number of series.
 SILENCES = {
     "Noise": (300, {}),
@@ -53,15 +63,32 @@ SILENCES = {
     "Locked sine, 10-1,000 Hz": (30, {"locked": tone}),
     "Artefact tail": (30, {"locked": artefact}),
     "Microphonic of one polarity": (30, {"locked": ringing}),
+    "Any wave, the same at every level": (60, {"locked": any_wave}),
+    "Muscle wave that grows with level": (60, {"locked": muscle, "growth": 0.25}),
+    "Microphonic that grows with level": (60, {"locked": ringing, "growth": 0.6}),
+    "Artefact tail that grows like the sound": (60, {"locked": artefact, "growth": 1}),
+    "1 kHz pip's artefact": (60, {"locked": burst, "growth": 1, "stimulus": "pip1000"}),
+    "Any wave that grows like the sound": (60, {"locked": any_wave, "growth": 1}),
 }
 
 
-def silent_levels(rng, *, locked=None, single=False, end_ms=20, levels_db=SILENT_LEVELS_DB):
+def silent_levels(
+    rng,
+    *,
+    locked=None,
+    growth=0,
+    stimulus="click",
+    single=False,
+    end_ms=20,
+    levels_db=SILENT_LEVELS_DB,
+):
+    """`growth` is in dB of the locked wave for each dB of sound."""
     recorder = Recorder(rng, end_ms=end_ms)
     locked_uv = locked(rng, recorder.times_ms) * 10 ** rng.uniform(-1.3, 0.5) if locked else 0.0
     noise_nv = 10 ** rng.uniform(1, 2)
-    levels = [recorder.level(db, locked_uv, noise_nv, single=single) for db in levels_db]
-    return judge_series(levels, recorder.profile)
+    gains = {db: 10 ** (growth * (db - levels_db[0]) / 20) for db in levels_db}
+    levels = [recorder.level(db, gains[db] * locked_uv, noise_nv, single=single) for db in gains]
+    return judge_series(levels, recorder.profile.for_stimulus(stimulus))
 
 
 def threshold_error(rng):
@@ -94,9 +121,9 @@ def run(streams):
     table = []
     for name, (count, options) in SILENCES.items():
         series = [silent_levels(rng, **options) for rng in streams(count)]
-        marked = sum(any(level.wave_v for level in levels) for levels in series)
+        marked = sum(any(level.verdict == "present" for level in levels) for levels in series)
         verdicts = Counter(level.verdict for levels in series for level in levels)
         table.append(
             [name, f"{marked} of {len(series)}", f"{verdicts['absent'] / verdicts.total():.0%}"]
         )
-    print_table("No response", ["Traces hold", "Series with any wave V", "Levels absent"], table)
+    print_table("No response", ["Traces hold", "Series given a response", "Levels absent"], table)

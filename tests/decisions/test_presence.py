@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from abrd.analysis.presence.sweep_noise import NoiseModel
+from abrd.analysis.presence.sweep_sums import Sums
 from abrd.engine.criteria import Criteria
-from abrd.engine.detection.noise import NoiseModel
-from abrd.engine.detection.sums import Sums
 from abrd.engine.plan import Plan
 from abrd.engine.signal.raw_sweeps import condition_sweeps
 from abrd.engine.signal.sweeps import Fault

@@ -99,7 +99,7 @@ def test_hum_is_not_present(mains_hz, click_rate_hz):
         level = replayed(traps.with_hum(rng, table(), mains_hz, click_rate_hz, height_uv)).levels[0]
         assert level.verdict != "present"
     if mains_hz % click_rate_hz == 0:
-        assert "hum locked to the clicks cannot be separated" in level.reason
+        assert "hum locked to the stimuli cannot be separated" in level.reason
 
 
 def test_zero_filled_sweeps_are_never_absent():

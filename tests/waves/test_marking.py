@@ -5,13 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from abrd.analysis.marking import mark_series
 from abrd.analysis.norms import wave_v_norm
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves import picking
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves.simulate import Recorder, mark_series
 
 ADULT = PROFILES["adult"]
 
@@ -74,7 +73,6 @@ def test_amplitude_norm_and_early_waves():
     wave_i_ms, _, wave_iii_ms, _, wave_v_ms = ear.latencies_ms
     assert loud.intervals.i_v_ms == pytest.approx(wave_v_ms - wave_i_ms, abs=0.15)
     assert loud.intervals.iii_v_ms == pytest.approx(wave_v_ms - wave_iii_ms, abs=0.15)
-    assert (quiet.wave_i, quiet.wave_iii, quiet.intervals) == (None, None, None)
     assert quiet.tracking.shift_ms > 0.5
     assert quiet.tracking.amplitude > 1
 

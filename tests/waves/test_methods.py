@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from abrd.analysis.marking import mark_series
 from abrd.analysis.profiles import PROFILES
+from abrd.analysis.traces import low_pass
 from abrd.analysis.waves import latency_curve
-from abrd.analysis.waves.conditioning import RATE_HZ, condition, low_pass
+from abrd.analysis.waves.conditioning import RATE_HZ, condition
 from abrd.analysis.waves.peaks import features
 from abrd.analysis.waves.series import pick_by_series
 from abrd.analysis.waves.template import pick_by_template
 from abrd.analysis.waves.tracking import track_rates
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves import muscle, tracking
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves.simulate import Recorder, mark_series
 
 ADULT = PROFILES["adult"]
 
@@ -34,7 +34,7 @@ def ear(rng):
 def test_smoothing_is_a_butterworth_run_forward_and_back(rng):
     noise = rng.standard_normal(2000)
     expected = signal.sosfiltfilt(signal.butter(8, 1500, fs=RATE_HZ, output="sos"), noise)
-    assert low_pass(noise, 1500)[300:-300] == pytest.approx(expected[300:-300], abs=1e-6)
+    assert low_pass(noise, 1500, RATE_HZ)[300:-300] == pytest.approx(expected[300:-300], abs=1e-6)
 
 
 def test_a_shoulder_is_found_on_a_falling_slope():

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from abrd.analysis.profiles import PROFILES
-from abrd.analysis.trace_verdicts import judge_series
-from abrd.formats.averages import read_series
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.waves import real, thresholds
-from benchmarks.waves.simulate import Recorder
+from benchmarks.waves import thresholds
+from benchmarks.waves.simulate import Recorder, judge_series
 
 ADULT = PROFILES["adult"]
 
@@ -74,16 +72,3 @@ def test_a_short_window_cannot_show_absence():
 def test_silence_above_a_response_is_not_absent(recorder, ear):
     levels = [recorder.level(90, 0.0, 12), *recorder.series(ear, 12, (80, 70))]
     assert verdicts(levels) == ["inconclusive", "present", "present"]
-
-
-@pytest.mark.parametrize("name", real.WAVE_V_MS)
-def test_real_ears(shared_data, name):
-    series = read_series([shared_data / "smartep" / name])
-    levels = {level.level_db: level for level in judge_series(series, ADULT)}
-    threshold_db = min(db for db, level in levels.items() if level.verdict == "present")
-    assert abs(threshold_db - real.READERS_MEDIAN_DB[name]) <= 5
-    for traces in series:
-        if label_ms := real.WAVE_V_MS[name].get(traces.level_db):
-            assert levels[traces.level_db].wave_v.latency_ms == pytest.approx(label_ms, abs=0.2)
-    (alone,) = judge_series([replace(series[2], a_uv=series[2].mean_uv, b_uv=None)], ADULT)
-    assert alone.wave_v.latency_ms == pytest.approx(real.WAVE_V_MS[name][50], abs=0.2)

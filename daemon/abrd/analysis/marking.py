@@ -1,72 +1,167 @@
-"""All the marks of a series of levels."""
+"""The waves of a series, named once it is known which levels hold a response."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
+from abrd.analysis.presence.likelihood import log_sum
+from abrd.analysis.presence.series import Reading, Series
+from abrd.analysis.presence.stored import Stored
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.waves.combination import Placed, place, stack_uv, top_ms
 from abrd.analysis.waves.conditioning import Trace, condition
-from abrd.analysis.waves.early_waves import early_waves, intervals
-from abrd.analysis.waves.evidence import Evidence, weigh_series
+from abrd.analysis.waves.from_wave_i import name_from_wave_i
+from abrd.analysis.waves.from_wave_v import name_from_wave_v
 from abrd.analysis.waves.microphonic import microphonic_nv
-from abrd.analysis.waves.morphology import MORPHOLOGIES
-from abrd.analysis.waves.peaks import fall_uv
+from abrd.analysis.waves.muscle import Muscle, find_muscle
+from abrd.analysis.waves.outline import Outline
 from abrd.analysis.waves.series import pick_by_series
 from abrd.analysis.waves.template import pick_by_template
-from abrd.analysis.waves.tracking import Fit, Reference
-from abrd_protocol.marks import Marks, Microphonic, MuscleWave, Tracking, Wave
+from abrd.analysis.waves.tracking import track_levels
+from abrd_protocol.marks import Intervals, Marks, Microphonic, MuscleWave, Tracking, Wave
 
 PICKERS = ("series", "template", "tracking")
-# The reference's window, from this long before wave III to the end of wave V's trough.
-TRACKED_BEFORE_III_MS = 1.2
-LEVEL_STRETCHES = (0.9, 1.04)
-SHIFT_RANGE_SD = 3.0
+WAVES = ("wave_i", "wave_ii", "wave_iii", "wave_iv", "wave_v")
+LOG_CONTRADICTED = -1.0
+"""The sweeps' "present" is marked unless the trace speaks against a response this clearly."""
+LOG_SWAPPED = 8.0
+"""How much better the responses must fit upside down before the leads count as swapped."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Examined:
-    marks: Marks
-    evidence: Evidence | None
-    """None for a trace that is flat, too short or not finite."""
+class Marked:
+    series: Series
+    """Without any muscle wave, and the right way up."""
+    marks: list[Marks]
+    muscles: list[Muscle]
+    swapped: bool
 
 
-def mark_series(levels: Sequence[LevelTraces], profile: Profile) -> list[Marks]:
-    """One Marks for each level, in the order given, which does not change them.
-
-    A level that the sweeps called absent gets no wave; one that they called present gets a wave V
-    unless its trace speaks against one; any other must show the response in its traces.
-    """
-    return [examined.marks for examined in examine_series(levels, profile)]
-
-
-def examine_series(levels: Sequence[LevelTraces], profile: Profile) -> list[Examined]:
-    """As `mark_series`, with the evidence behind the marks."""
-    usable = {
-        index: trace for index, level in enumerate(levels) if (trace := condition(level, profile))
-    }
-    order = sorted(usable, key=lambda i: (-usable[i].level_db, usable[i].mean_uv.tobytes()))
-    evidence = weigh_series([usable[index] for index in order], profile) if order else []
-    waves = _waves(evidence, profile)
-    lowest_db = min((marks.level_db for marks in waves if marks.wave_v), default=np.inf)
-    examined = [Examined(marks=_unmarked(level.level_db), evidence=None) for level in levels]
-    for index, item, marks in zip(order, evidence, waves, strict=True):
-        level = levels[index]
-        # While the sweeps have not decided, a response may yet appear.
-        silent = level.level_db < lowest_db and level.verdict in ("absent", None)
-        others = {
-            "muscle_wave": _muscle_wave(level, item) if item.muscle.found else None,
-            "microphonic": _microphonic(level, silent, profile),
-        }
-        examined[index] = Examined(marks=marks.model_copy(update=others), evidence=item)
-    return examined
-
-
-def _unmarked(level_db: float) -> Marks:
+def unmarked(level_db: float) -> Marks:
     return Marks(level_db=level_db, pickers_ms=dict.fromkeys(PICKERS))
+
+
+def mark(stored: Stored) -> Marked:
+    series = Series(stored)
+    muscles = _muscles(series)
+    if any(muscle.found for muscle in muscles):
+        series = _without(muscles, stored)
+    if swapped := _swapped(series):
+        series = Series(series.stored.changed(lambda _, trace_uv: -trace_uv), series.doubts)
+    waves, marks = _waves(series), []
+    for index, (level, muscle) in enumerate(zip(stored.levels, muscles, strict=True)):
+        # While the sweeps have not decided, a response may yet appear.
+        silent = not any(series.present[index:]) and level.verdict in ("absent", None)
+        others = {
+            "muscle_wave": _muscle_wave(level, muscle) if muscle.found else None,
+            "microphonic": _microphonic(level, silent, stored.setting.profile),
+        }
+        marks.append(waves.get(index, unmarked(level.level_db)).model_copy(update=others))
+    return Marked(series=series, marks=marks, muscles=muscles, swapped=swapped)
+
+
+def _muscles(series: Series) -> list[Muscle]:
+    muscles: list[Muscle] = []
+    for level_db, reading in zip(series.stored.levels_db, series.readings, strict=True):
+        above = bool(muscles) and muscles[-1].found
+        average = reading.weighing.beside_others("muscle")
+        muscles.append(find_muscle(series.stored.setting, average, level_db, in_louder_level=above))
+    return muscles
+
+
+def _without(muscles: list[Muscle], stored: Stored) -> Series:
+    waves_uv = [
+        muscle.found * muscle.wave_uv(level.grid.times_ms)
+        for level, muscle in zip(stored.levels, muscles, strict=True)
+    ]
+    space = stored.setting.space
+    doubts = {index: each.left_behind(space) for index, each in enumerate(muscles) if each.found}
+    return Series(stored.changed(lambda index, trace_uv: trace_uv - waves_uv[index]), doubts)
+
+
+def _shown(series: Series) -> dict[int, Reading]:
+    return {
+        index: reading
+        for index, reading in enumerate(series.readings)
+        if series.present[index] and reading.log_evidence > LOG_CONTRADICTED
+    }
+
+
+def _swapped(series: Series) -> bool:
+    """Only wave V has a polarity that all laboratories and electrode sites agree on."""
+    setting, gain = series.stored.setting, 0.0
+    if NORMS[setting.profile.name].counted_from != "V":
+        return False
+    for reading in _shown(series).values():
+        shares = setting.bank.latency_shares(reading.response.level_db)
+        upright, inverted = (log_sum(reading.weighing.log_by_latency(s), shares) for s in (1, -1))
+        gain += inverted - upright
+    return gain > LOG_SWAPPED
+
+
+def _waves(series: Series) -> dict[int, Marks]:
+    if not (shown := _shown(series)):
+        return {}
+    setting, profile = series.stored.setting, series.stored.setting.profile
+    outlines = [_outline(reading) for reading in shown.values()]
+    every = [condition(level, profile) for level in series.stored.levels]
+    by_series = pick_by_series(every, profile)
+    picks = [[by_series[index], pick_by_template(every[index], profile)] for index in shown]
+    if NORMS[profile.name].counted_from == "V":
+        logs = [reading.weighing.log_by_latency() for reading in shown.values()]
+        named = name_from_wave_v(outlines, logs, picks, setting.bank, profile)
+    else:
+        named = name_from_wave_i(outlines, profile)
+    traces = [every[index] for index in shown]
+    tracked = _tracked(traces, [waves[-1] for waves in named], outlines, profile)
+    marks = {}
+    for index, waves, own, (tracking, ms) in zip(shown, named, picks, tracked, strict=True):
+        others = {"tracking": tracking, "pickers_ms": dict(zip(PICKERS, (*own, ms), strict=True))}
+        marks[index] = _marks(every[index].level_db, waves, profile).model_copy(update=others)
+    return marks
+
+
+def _outline(reading: Reading) -> Outline:
+    weighing = reading.weighing
+    average = replace(weighing.average, features=weighing.without_impostors())
+    return Outline(weighing.setting.space, reading.response, average)
+
+
+def _marks(level_db: float, waves: list[Wave | None], profile: Profile) -> Marks:
+    wave_i, wave_ii, wave_iii, wave_iv, wave_v = waves
+    if wave_v and not profile.stimulus_delay_ms:
+        norm_ms, sd_ms = wave_v_norm(profile, level_db)
+        wave_v = wave_v.model_copy(update={"norm_z": (wave_v.latency_ms - norm_ms) / sd_ms})
+    pairs = ((wave_i, wave_iii), (wave_iii, wave_v), (wave_i, wave_v))
+    i_iii, iii_v, i_v = (b.latency_ms - a.latency_ms if a and b else None for a, b in pairs)
+    intervals = Intervals(i_iii_ms=i_iii, iii_v_ms=iii_v, i_v_ms=i_v)
+    return Marks(
+        level_db=level_db,
+        wave_i=wave_i,
+        wave_ii=wave_ii,
+        wave_iii=wave_iii,
+        wave_iv=wave_iv,
+        wave_v=wave_v,
+        intervals=None if intervals == Intervals() else intervals,
+    )
+
+
+def _tracked(
+    traces: list[Trace], waves_v: list[Wave | None], outlines: list[Outline], profile: Profile
+) -> list[tuple[Tracking | None, float | None]]:
+    """Each level's fit to the clearest one that has a wave V, and where that puts its own."""
+    usable = [(outlines[i].clarity, i, wave.latency_ms) for i, wave in enumerate(waves_v) if wave]
+    if not usable:
+        return [(None, None)] * len(traces)
+    _, clearest, wave_v_ms = max(usable)
+    reference_db = traces[clearest].level_db
+    return [
+        (Tracking(reference_level_db=reference_db, **asdict(fit)), fit.latency_ms(wave_v_ms))
+        if fit
+        else (None, None)
+        for fit in track_levels(traces, traces[clearest], wave_v_ms, profile)
+    ]
 
 
 def _microphonic(level: LevelTraces, silent: bool, profile: Profile) -> Microphonic | None:
@@ -74,79 +169,12 @@ def _microphonic(level: LevelTraces, silent: bool, profile: Profile) -> Micropho
     return None if size_nv is None else Microphonic(amplitude_nv=size_nv, without_response=silent)
 
 
-def _muscle_wave(level: LevelTraces, evidence: Evidence) -> MuscleWave:
-    muscle, times_ms = evidence.muscle, evidence.reading.trace.times_ms
+def _muscle_wave(level: LevelTraces, muscle: Muscle) -> MuscleWave:
+    times_ms = level.grid.times_ms
     wave_uv = muscle.wave_uv(times_ms)
     return MuscleWave(
         latency_ms=float(times_ms[np.argmax(np.abs(wave_uv))]),
         amplitude_nv=1000 * float(np.ptp(wave_uv)),
         energy_share=muscle.energy_share,
-        removed_uv=np.round(muscle.wave_uv(level.grid.times_ms), 5).tolist(),
-    )
-
-
-def _waves(evidence: Sequence[Evidence], profile: Profile) -> list[Marks]:
-    traces = [item.trace for item in evidence]
-    marks = [_unmarked(trace.level_db) for trace in traces]
-    responding = [index for index, item in enumerate(evidence) if item.responds]
-    if not responding:
-        return marks
-    by_series = pick_by_series(traces, profile)
-    picks = {i: [by_series[i], pick_by_template(traces[i], profile)] for i in responding}
-    clearest = max((place(evidence[i], picks[i]) for i in responding), key=lambda p: p.clarity)
-    reference_ms = top_ms(clearest, stack_uv(clearest, [clearest]), profile)[0]
-    fits = _track([traces[i] for i in responding], clearest, profile)
-    for index, fit in zip(responding, fits, strict=True):
-        picks[index].append(fit.latency_ms(reference_ms) if fit else None)
-    placed = [place(evidence[index], picks[index]) for index in responding]
-    for index, own, fit in zip(responding, placed, fits, strict=True):
-        tracking = fit and Tracking(reference_level_db=clearest.trace.level_db, **asdict(fit))
-        others = {"pickers_ms": dict(zip(PICKERS, picks[index], strict=True)), "tracking": tracking}
-        marks[index] = _peaks(own, placed, profile).model_copy(update=others)
-    return marks
-
-
-def _track(traces: Sequence[Trace], clearest: Placed, profile: Profile) -> list[Fit | None]:
-    start_ms = clearest.latency_ms - NORMS[profile.name].iii_v_ms - TRACKED_BEFORE_III_MS
-    end_ms = clearest.latency_ms + MORPHOLOGIES[profile.name].trough_within_ms
-    reference = Reference(clearest.trace.times_ms, clearest.trace.mean_uv, (start_ms, end_ms))
-    reference_norm_ms, reference_sd_ms = wave_v_norm(profile, clearest.trace.level_db)
-    fits = []
-    for trace in traces:
-        norm_ms, sd_ms = wave_v_norm(profile, trace.level_db)
-        reach_ms = SHIFT_RANGE_SD * max(sd_ms, reference_sd_ms)
-        first_ms, last_ms = (
-            round(norm_ms - reference_norm_ms + ms, 1) for ms in (-reach_ms, reach_ms)
-        )
-        fits.append(
-            reference.fit(
-                trace.times_ms,
-                trace.mean_uv,
-                shifts_ms=(first_ms, last_ms),
-                stretches=LEVEL_STRETCHES,
-                exact=False,
-            )
-        )
-    return fits
-
-
-def _peaks(own: Placed, series: Sequence[Placed], profile: Profile) -> Marks:
-    trace = own.trace
-    latency_ms, uncertainty_ms = top_ms(own, stack_uv(own, series), profile)
-    norm_ms, sd_ms = wave_v_norm(profile, trace.level_db)
-    within_ms = MORPHOLOGIES[profile.name].trough_within_ms
-    wave_v = Wave(
-        latency_ms=latency_ms,
-        amplitude_nv=1000 * fall_uv(trace.times_ms, trace.mean_uv, latency_ms, within_ms),
-        uncertainty_ms=uncertainty_ms,
-        norm_z=None if profile.stimulus_delay_ms else (latency_ms - norm_ms) / sd_ms,
-    )
-    noise_uv = trace.mean_uv - own.response_uv if trace.noise_uv is None else trace.noise_uv
-    wave_i, wave_iii = early_waves(trace, latency_ms, noise_uv, profile)
-    return Marks(
-        level_db=trace.level_db,
-        wave_v=wave_v,
-        wave_i=wave_i,
-        wave_iii=wave_iii,
-        intervals=intervals(wave_i, wave_iii, wave_v),
+        removed_uv=np.round(wave_uv, 5).tolist(),
     )

@@ -1,6 +1,7 @@
 """Normal latencies and sizes, as data for each species and age."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -19,12 +20,16 @@ class Norms:
     interval_sd_ms: float
     late_ms: float
     """How much later than the norm wave V is still looked for."""
-    early_waves_db: float
-    """Waves I and III are marked from this level up."""
+    counted_from: Literal["I", "V"]
+    """The wave that is surest to be known, and from which the others get their names."""
+    wave_width_ms: float
+    """The SD of a Gaussian as wide as a wave."""
+    trough_within_ms: float
+    """How far after a wave its trough is looked for."""
     smallest_uv: float
-    """Peak to trough. "Absent" rules out a response of this size."""
-    absent_noise_nv: float
-    """No average with more residual noise is called absent."""
+    """Peak to trough. In averages with no response, "absent" rules out one of this size."""
+    plausible_uv: tuple[float, float]
+    """The least RMS noise of a living subject's average, and the largest response."""
     muscle_ms: tuple[float, float] | None
     """Where the post-auricular muscle wave peaks."""
 
@@ -39,9 +44,11 @@ _ADULT = Norms(
     iii_v_ms=1.87,
     interval_sd_ms=0.25,
     late_ms=3.5,
-    early_waves_db=60.0,
+    counted_from="V",
+    wave_width_ms=0.3,
+    trough_within_ms=3.5,
     smallest_uv=0.12,
-    absent_noise_nv=30.0,
+    plausible_uv=(0.002, 4.0),
     muscle_ms=(10.5, 17.0),
 )
 
@@ -57,8 +64,8 @@ _INFANT = replace(
     i_v_ms=TERM_MS[2] - TERM_MS[0],
     iii_v_ms=TERM_MS[2] - TERM_MS[1],
     interval_sd_ms=0.35,
+    wave_width_ms=0.35,
     smallest_uv=0.1,
-    absent_noise_nv=20.0,
     muscle_ms=(11.0, 17.5),
 )
 
@@ -71,11 +78,16 @@ _MOUSE = Norms(
     iii_v_ms=2.0,
     interval_sd_ms=0.25,
     late_ms=1.5,
-    early_waves_db=70.0,  # below this, wave II can pass for wave I
+    counted_from="I",
+    wave_width_ms=0.16,
+    trough_within_ms=1.2,
     smallest_uv=0.6,
-    absent_noise_nv=200.0,
+    plausible_uv=(0.012, 25.0),
     muscle_ms=None,
 )
+
+WAVE_INTERVALS = (0.23, 0.21, 0.28, 0.28)
+"""In a mouse, from each wave to the next, as shares of the time from I to V."""
 
 NORMS: dict[ProfileName, Norms] = {"adult": _ADULT, "infant": _INFANT, "mouse": _MOUSE}
 

@@ -1,9 +1,12 @@
 """Species and age, as data."""
 
+import math
 from dataclasses import dataclass, replace
 
-from abrd_drivers.sound.stimuli import expected_delay_ms
+from abrd_drivers.sound.stimuli import expected_delay_ms, pip_frequency_hz
 from abrd_protocol.model import LevelUnit, ProfileName
+
+BROAD_HZ = 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +19,9 @@ class Profile:
     response_ms: tuple[float, float]
     """Where a response is looked for, and residual noise is measured."""
     tested_ms: tuple[float, float]
-    """What the presence test reads: the response, and enough around it to tell interference."""
+    """Where a sweep is checked for faults. Before it, the stimulus artefact may be large."""
+    window_ms: tuple[float, float]
+    """What the presence test and the wave analysis read, as far as the traces reach."""
     rate_hz: float
     reject_uv: float
     quiet_uv: float
@@ -30,16 +35,24 @@ class Profile:
     """No configuration or command goes above this."""
     cochlear_delay_scale: float
     """How much of a human cochlea's travel time this species has."""
+    stimulus: str = "click"
     stimulus_delay_ms: float = 0.0
     """How much later than a click's the stimulus's response is expected."""
+
+    @property
+    def broadening(self) -> float:
+        """How much a pip's slow cycles spread its response: 1 for a click, 2 at 1 kHz."""
+        return 1 + BROAD_HZ / (pip_frequency_hz(self.stimulus) or math.inf)
 
     def for_stimulus(self, stimulus: str) -> "Profile":
         delay_ms = self.cochlear_delay_scale * expected_delay_ms(stimulus)
         return replace(
             self,
+            stimulus=stimulus,
             stimulus_delay_ms=delay_ms,
             epoch_ms=(self.epoch_ms[0], self.epoch_ms[1] + delay_ms),
             response_ms=(self.response_ms[0] + delay_ms, self.response_ms[1] + delay_ms),
+            window_ms=(self.window_ms[0], self.window_ms[1] + delay_ms),
             tested_ms=(self.tested_ms[0] + delay_ms, self.tested_ms[1] + delay_ms),
         )
 
@@ -51,6 +64,7 @@ _ADULT = Profile(
     epoch_ms=(-1.0, 17.0),
     response_ms=(4.0, 16.0),
     tested_ms=(3.0, 17.0),
+    window_ms=(0.3, 20.0),
     rate_hz=45.1,
     reject_uv=25.0,
     quiet_uv=0.2,
@@ -75,6 +89,7 @@ PROFILES: dict[str, Profile] = {
         epoch_ms=(-1.0, 10.0),
         response_ms=(1.0, 7.5),
         tested_ms=(1.0, 9.0),
+        window_ms=(0.3, 10.0),
         rate_hz=41.1,
         reject_uv=40.0,
         quiet_uv=0.1,

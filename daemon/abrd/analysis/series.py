@@ -1,22 +1,72 @@
-"""A series of averaged traces, from their verdicts to the threshold."""
+"""A series of averaged traces, from which levels respond to the waves and the threshold."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
+from abrd.analysis.marking import WAVES, Marked, mark, unmarked
+from abrd.analysis.presence.stored import Stored, store
 from abrd.analysis.profiles import Profile
+from abrd.analysis.series_warnings import misplaced_ms, notices
 from abrd.analysis.threshold import threshold_of
-from abrd.analysis.trace_verdicts import judge_series
+from abrd.analysis.trace_verdicts import judge
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.wave_warnings import wave_notices
-from abrd_protocol.results import Result
+from abrd_protocol.marks import Marks
+from abrd_protocol.results import LevelResult, Notice, Result
+
+M = TypeVar("M", bound=Marks)
+
+
+@dataclass(frozen=True)
+class Examined:
+    marks: list[Marks]
+    """One for each level, in the order given, which does not change them."""
+    warnings: list[Notice]
+
+
+def examine_series(traces: Sequence[LevelTraces], profile: Profile) -> Examined:
+    """Marks for levels that the sweeps have judged, or are judging.
+
+    One called absent gets no wave. One that is still open must show the response in its traces.
+    """
+    fallback = [unmarked(level.level_db) for level in traces]
+    if (stored := store(traces, profile)) is None:
+        return Examined(fallback, [])
+    marked, offset_ms = _mark(stored)
+    return Examined(_in_order(traces, stored, marked.marks, fallback), notices(marked, offset_ms))
 
 
 def analyze_series(traces: Sequence[LevelTraces], profile: Profile) -> Result:
     """For one ear and stimulus. The levels come loudest first, and without sweep counts."""
-    levels = judge_series(traces, profile)
+    traces = sorted(traces, key=lambda level: -level.level_db)
+    unusable = {"verdict": "inconclusive", "reason": "the trace is flat or too short"}
+    levels = [LevelResult.model_validate(dict(unmarked(t.level_db)) | unusable) for t in traces]
+    warnings: list[Notice] = []
+    if stored := store(traces, profile):
+        marked, offset_ms = _mark(stored)
+        judged = judge(marked.series, marked.marks, misplaced=offset_ms is not None)
+        levels, warnings = _in_order(traces, stored, judged, levels), notices(marked, offset_ms)
     return Result(
         threshold=threshold_of({level.level_db: level.verdict for level in levels}),
         sweeps_total=None,
         levels=levels,
         unit=profile.unit,
-        warnings=wave_notices(levels),
+        warnings=warnings,
     )
+
+
+def _mark(stored: Stored) -> tuple[Marked, float | None]:
+    """With how far time zero seems to be off, if it does. The waves then get no names."""
+    marked = mark(stored)
+    if (offset_ms := misplaced_ms(stored, marked)) is None:
+        return marked, None
+    nameless = dict.fromkeys((*WAVES, "intervals"))
+    marks = [each.model_copy(update=nameless) for each in marked.marks]
+    return replace(marked, marks=marks, swapped=False), offset_ms
+
+
+def _in_order(
+    traces: Sequence[LevelTraces], stored: Stored, found: Sequence[M], fallback: Sequence[M]
+) -> list[M]:
+    by_level = dict(zip(map(id, stored.levels), found, strict=True))
+    return [by_level.get(id(level), other) for level, other in zip(traces, fallback, strict=True)]

@@ -6,6 +6,7 @@ from abrd_protocol.model import Verdict
 from abrd_protocol.results import Threshold
 
 BRACKET_DB = 10.0 + 1e-6
+UNEXPLAINED_ABOVE = "silent by itself, but a louder level holds something unexplained"
 
 
 def outvoted(verdicts: Mapping[float, Verdict], likeliest_db: Callable[[], float]) -> set[float]:

@@ -6,114 +6,120 @@ import numpy as np
 from scipy.signal import detrend
 
 from abrd.analysis import statistics
-from abrd.analysis.marking import Examined, examine_series
-from abrd.analysis.norms import NORMS, wave_v_norm, wave_v_range_ms
+from abrd.analysis.norms import NORMS
+from abrd.analysis.presence.series import Reading, Series
 from abrd.analysis.profiles import Profile
+from abrd.analysis.threshold import UNEXPLAINED_ABOVE
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.waves.conditioning import Trace
-from abrd.analysis.waves.template import template_correlation
-from abrd_drivers.arrays import Floats
+from abrd.analysis.waves.conditioning import condition
+from abrd_protocol.marks import Marks
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import LevelResult, Statistics
 
-# Log likelihood ratios against noise alone: of a response of the smallest size that matters, and
-# of any response.
-RULED_OUT, NO_HINT = -2.3, 1.0
-# "Absent" needs the window to reach this many SD past the normal wave V.
-COVERED_SD = 3.0
-# No living subject's average is quieter than this share of the noise limit.
-DEAD_SHARE = 0.02
+LOG_RULED_OUT = -2.3
+"""Odds of 10 to 1 against a response of the size that "absent" rules out."""
+LOWEST_SHARE, LARGEST_SHARE = 0.75, 0.3
+"""Under a response that size is the ear's own: a share of its lowest one, or of its largest."""
+LOG_HINT = 3.0
+DEAD_SHARE = 0.1
+"""Of the series' usual noise, and of the least that a living subject has."""
 DEAD_STRETCH_MS = 2.0
-# The mean of A and B may be this much larger than their half difference before it holds something.
-UNEXPLAINED_RATIO = 2.0
 
 
-def judge_series(levels: Sequence[LevelTraces], profile: Profile) -> list[LevelResult]:
-    """Each level with its marks and verdict, loudest first."""
-    levels = sorted(levels, key=lambda level: -level.level_db)
-    examined = examine_series(levels, profile)
-    lowest_db = min((e.marks.level_db for e in examined if e.marks.wave_v), default=np.inf)
-    results = []
-    for level, item in zip(levels, examined, strict=True):
-        verdict, reason = _verdict(level, item, profile)
-        if verdict == "absent" and level.level_db > lowest_db:
-            verdict, reason = "inconclusive", "no response, although a quieter level has one"
-        trace = item.evidence.trace if item.evidence else None
+def judge(series: Series, marks: Sequence[Marks], *, misplaced: bool) -> list[LevelResult]:
+    """For the series' levels. `misplaced` says that a response may lie outside their window."""
+    profile, results = series.stored.setting.profile, []
+    size_uv = _absent_size_uv(series)
+    doubt = "something like a response lies outside the window" if misplaced else ""
+    for index, (level, own) in enumerate(zip(series.stored.levels, marks, strict=True)):
+        verdict: Verdict = "inconclusive"
+        if series.present[index]:
+            verdict, reason, doubt = "present", _grounds(series, level), ""
+        elif any(series.present[index:]):
+            reason = "no clear response, although a quieter level has one"
+        elif reason := _held(series, index, own):
+            doubt = "" if any(series.present) else doubt or UNEXPLAINED_ABOVE
+        elif not (reason := _hindrance(series, index, size_uv) or doubt):
+            verdict = "absent"
+            reason = f"a response of {1000 * size_uv:.0f} nV would have been seen"
+        noise_nv, correlation = _figures(level, profile)
         results.append(
             LevelResult(
-                **dict(item.marks),
+                **dict(own),
                 verdict=verdict,
                 reason=reason,
-                residual_noise_nv=_noise_nv(trace, profile) if trace else None,
-                statistics=Statistics(correlation=_correlation(trace, profile) if trace else None),
+                residual_noise_nv=noise_nv,
+                statistics=Statistics(correlation=correlation),
             )
         )
     return results
 
 
-def _verdict(level: LevelTraces, item: Examined, profile: Profile) -> tuple[Verdict, str]:
-    if item.marks.wave_v:
-        return "present", "wave V in a single trace" if level.b_uv is None else "wave V"
-    doubt = _doubt(level, item, profile)
-    return ("inconclusive", doubt) if doubt else ("absent", "a quiet trace with no response")
+def _grounds(series: Series, level: LevelTraces) -> str:
+    if sum(series.present) > 1:
+        return "a response that follows the level"
+    return "a response in A and B" if level.paired else "a response in a single trace"
 
 
-def _doubt(level: LevelTraces, item: Examined, profile: Profile) -> str:
-    """Why a level with no wave V cannot be called absent; empty if it can."""
-    if item.evidence is None:
-        return "the trace is flat or too short"
-    trace, limit_nv = item.evidence.trace, NORMS[profile.name].absent_noise_nv
-    norm_ms, sd_ms = wave_v_norm(profile, level.level_db)
-    if trace.times_ms[0] > norm_ms - COVERED_SD * sd_ms or (
-        trace.times_ms[-1] < norm_ms + COVERED_SD * sd_ms
-    ):
-        return "the window does not cover wave V's latency"
-    whole_nv = _rms_nv(trace.mean_uv[trace.between(*profile.response_ms)])
-    noise_nv = _noise_nv(trace, profile)
-    # A single trace's noise is at most the whole of it.
-    bound_nv = whole_nv if noise_nv is None else noise_nv
-    if bound_nv < DEAD_SHARE * limit_nv or _has_dead_stretch(level, profile):
-        return "the trace is flat, wholly or in part"
-    if item.marks.muscle_wave:
+def _absent_size_uv(series: Series) -> float:
+    pairs = zip(series.readings, series.present, strict=True)
+    sizes_uv = [reading.response.size_uv for reading, present in pairs if present]
+    if not sizes_uv:
+        return NORMS[series.stored.setting.profile.name].smallest_uv
+    return max(LOWEST_SHARE * sizes_uv[-1], LARGEST_SHARE * max(sizes_uv))
+
+
+def _held(series: Series, index: int, marks: Marks) -> str:
+    """What a level with no response holds that might be one."""
+    reading = series.readings[index]
+    if series.constant and series.only_constant:
+        return series.constant.reason
+    if series.echo and reading.log_evidence > 0:
+        return series.echo.reason
+    if marks.muscle_wave:
         return "only a muscle wave, which is no brainstem response"
-    if bound_nv > limit_nv:
-        return f"noise of {bound_nv:.0f} nV; absent needs at most {limit_nv:.0f} nV"
-    if item.evidence.for_response > NO_HINT:
+    if reading.log_evidence > LOG_HINT:
         return "a hint of a response, too weak to be sure of"
-    if whole_nv > max(UNEXPLAINED_RATIO * bound_nv, limit_nv / 2):
-        return "A and B share something that is not wave V"
-    sizes_uv = template_correlation(trace.mean_uv, level.level_db, profile)
-    possible = trace.between(*wave_v_range_ms(profile, level.level_db))
-    if sizes_uv[possible].max() >= NORMS[profile.name].smallest_uv:
-        return "a wave as large as a response, but not clearly one"
-    if item.evidence.for_sizeable > RULED_OUT:
-        return f"noise of {bound_nv:.0f} nV could hide a small response"
+    # A single trace is not known to be noisier than the others; it may hold something instead.
+    if reading.weighing.unexplained():
+        return "the trace holds more than noise, but no response"
     return ""
 
 
+def _hindrance(series: Series, index: int, size_uv: float) -> str:
+    """Why a trace that holds nothing cannot show that nothing is there."""
+    level, setting = series.stored.levels[index], series.stored.setting
+    noise_uv = series.noise.rms_uv[index]
+    usual_uv = float(np.median(series.noise.rms_uv))
+    if not any(series.present):
+        usual_uv = max(usual_uv, NORMS[setting.profile.name].plausible_uv[0])
+    if noise_uv < DEAD_SHARE * usual_uv or _has_dead_stretch(level, setting.profile):
+        return "the trace is flat, wholly or in part"
+    if not any(series.present) and not setting.bank.covers(level.level_db):
+        return "the trace ends before a response at this level would"
+    if _log_at_least(series.readings[index], size_uv) > LOG_RULED_OUT:
+        return f"noise of {1000 * noise_uv:.0f} nV could hide a response of {1000 * size_uv:.0f} nV"
+    return ""
+
+
+def _log_at_least(reading: Reading, size_uv: float) -> float:
+    return float(reading.weighing.at_sizes(size_uv * np.array((1.0, 1.5, 2.5))).log_by_size().max())
+
+
 def _has_dead_stretch(level: LevelTraces, profile: Profile) -> bool:
-    window = level.grid.window(*profile.response_ms)
     longest = DEAD_STRETCH_MS * level.grid.sample_rate_hz / 1000
-    for trace_uv in (level.a_uv, level.mean_uv if level.b_uv is None else level.b_uv):
-        changes = np.flatnonzero(np.r_[1.0, np.diff(trace_uv[window]), 1.0])
+    for trace_uv in level.halves_uv[:, level.grid.window(*profile.response_ms)]:
+        changes = np.flatnonzero(np.r_[1.0, np.diff(trace_uv), 1.0])
         if np.diff(changes).max() >= longest:
             return True
     return False
 
 
-def _rms_nv(trace_uv: Floats) -> float:
-    return 1000 * float(np.std(detrend(trace_uv))) if len(trace_uv) > 2 else 0.0
-
-
-def _noise_nv(trace: Trace, profile: Profile) -> float | None:
-    """RMS of (A - B) / 2 in the response window, smoothed and less its linear trend."""
-    if trace.noise_uv is None:
-        return None
-    return _rms_nv(trace.noise_uv[trace.between(*profile.response_ms)])
-
-
-def _correlation(trace: Trace, profile: Profile) -> float | None:
-    if trace.noise_uv is None:
-        return None
+def _figures(level: LevelTraces, profile: Profile) -> tuple[float | None, float | None]:
+    """In the response window: the RMS of (A - B) / 2 less its trend, and their correlation."""
+    trace = condition(level, profile)
     window = trace.between(*profile.response_ms)
-    return statistics.correlation(*(half_uv[window] for half_uv in trace.halves_uv))
+    if trace.noise_uv is None or window.stop - window.start < 3:
+        return None, None
+    correlation = statistics.correlation(*(half_uv[window] for half_uv in trace.halves_uv))
+    return 1000 * float(np.std(detrend(trace.noise_uv[window]))), correlation

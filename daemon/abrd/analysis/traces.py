@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from abrd_drivers.arrays import Floats
 from abrd_protocol.model import Verdict
+
+SMOOTHING_ORDER = 8  # Trzaskowski et al.: Butterworth, run forward and back
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,3 +47,23 @@ class LevelTraces:
     @property
     def mean_uv(self) -> Floats:
         return self.a_uv if self.b_uv is None else (self.a_uv + self.b_uv) / 2
+
+    @property
+    def halves_uv(self) -> Floats:
+        """A and B as rows; a single trace stands for both."""
+        return np.array((self.a_uv, self.a_uv if self.b_uv is None else self.b_uv), np.float64)
+
+    @property
+    def paired(self) -> bool:
+        """B as a copy of A is no replication."""
+        return self.b_uv is not None and not np.array_equal(self.a_uv, self.b_uv)
+
+
+def low_pass(traces_uv: Floats, cutoff_hz: float, sample_rate_hz: float) -> Floats:
+    """A Butterworth filter run forward and back along the last axis, with mirrored ends."""
+    if cutoff_hz >= 0.45 * sample_rate_hz:
+        return traces_uv
+    size = traces_uv.shape[-1]
+    ratios = np.tan(np.pi / 2 * np.arange(size) / size) / np.tan(np.pi * cutoff_hz / sample_rate_hz)
+    # The cosine transform mirrors the ends, and needs no filter to be designed or settled.
+    return np.asarray(fft.idct(fft.dct(traces_uv) / (1 + ratios ** (2 * SMOOTHING_ORDER))))

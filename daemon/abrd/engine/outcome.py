@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from abrd.analysis.marking import mark_series
 from abrd.analysis.profiles import Profile
-from abrd.analysis.wave_warnings import wave_notices
+from abrd.analysis.series import examine_series
 from abrd.engine.track.assessment import Assessment
 from abrd_protocol.events import Averages
 from abrd_protocol.results import Result
@@ -18,12 +17,13 @@ class Outcome:
 
 def conclude(assessment: Assessment, result: Result, profile: Profile) -> Outcome:
     """Slow, so it comes after the sound has stopped."""
-    marks = {marks.level_db: marks for marks in mark_series(assessment.traces(), profile)}
+    examined = examine_series(assessment.traces(), profile)
+    marks = {marks.level_db: marks for marks in examined.marks}
     levels = [
         level.model_copy(update=dict(marks.get(level.level_db, ()))) for level in result.levels
     ]
     known = {notice.code for notice in result.warnings}
-    notices = [notice for notice in wave_notices(levels) if notice.code not in known]
+    notices = [notice for notice in examined.warnings if notice.code not in known]
     result = result.model_copy(update={"levels": levels, "warnings": [*result.warnings, *notices]})
     averages = [assessment.averages(level_db) for level_db in assessment.levels_db]
     return Outcome(result, [each for each in averages if each])

@@ -7,15 +7,14 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from abrd.analysis.marking import mark_series
-from abrd.analysis.wave_warnings import wave_notices
+from abrd.analysis.series import Examined, examine_series
 from abrd.engine.engine import Engine
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.arrays import Floats
 from abrd_protocol.events import Eeg, Event, WarningRaised, WavesMarked
-from abrd_protocol.marks import Marks
+from abrd_protocol.results import Notice
 
 MARK_EVERY_S = 1.0
 WARN_AFTER = 4  # markings in a row
@@ -31,7 +30,7 @@ class LevelSnapshots:
         self._engine = engine
         self._executor = executor
         self._recent_db = set(engine.assessment.levels_db)
-        self._marking: Future[list[Marks]] | None = None
+        self._marking: Future[Examined] | None = None
         self._marked_at = 0.0
         self._marked_sweeps = 0
         self._seen: dict[str, int] = {}
@@ -55,21 +54,20 @@ class LevelSnapshots:
             if error := self._marking.exception():
                 log.error("wave marking failed", exc_info=error)
             else:
-                marks = self._marking.result()
-                events += [WavesMarked(marks=each) for each in marks]
-                events += self._lasting_warnings(marks)
+                examined = self._marking.result()
+                events += [WavesMarked(marks=each) for each in examined.marks]
+                events += self._lasting_warnings(examined.warnings)
             self._marking = None
         assessment, now = self._engine.assessment, time.monotonic()
         due = now - self._marked_at >= MARK_EVERY_S and assessment.accepted != self._marked_sweeps
         if due and not self._marking:
             self._marked_at, self._marked_sweeps = now, assessment.accepted
             profile = self._engine.settings.plan.expectations
-            self._marking = self._executor.submit(mark_series, assessment.traces(), profile)
+            self._marking = self._executor.submit(examine_series, assessment.traces(), profile)
         return events
 
-    def _lasting_warnings(self, marks: list[Marks]) -> list[Event]:
+    def _lasting_warnings(self, notices: list[Notice]) -> list[Event]:
         """A warning cannot be taken back, and a young average looks like anything for a moment."""
-        notices = wave_notices(marks)
         self._seen = {notice.code: self._seen.get(notice.code, 0) + 1 for notice in notices}
         return [WarningRaised(**dict(n)) for n in notices if self._seen[n.code] >= WARN_AFTER]
 

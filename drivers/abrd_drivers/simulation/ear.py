@@ -1,9 +1,14 @@
-"""A simulated ear. It shares no shape or norm with the analysis, which must not know it."""
+"""A simulated ear.
 
-from dataclasses import dataclass
+It is not made of the analysis's shapes. Both follow published latencies, though: its wave V curve
+lies within 0.07 ms of the analysis's norm, so the simulator cannot show that the norm is right.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import expit
 
 from abrd_drivers.arrays import Floats
 
@@ -29,12 +34,29 @@ class Species:
     size: float
     early_fade_db: float
     """Waves before V are gone at threshold and whole this far above it."""
+    step: float = 1.2
+    """At most: how deep the trace stays for 10 ms after wave V, against that wave's height."""
+    later_ms: tuple[float, float] = (0.0, 0.0)
+    """The range of delays between laboratories, as from a speaker's distance."""
+    pace_sd: float = 0.02
+    """Of the log of the intervals between the waves."""
+    variety: float = 0.0
+    """Added between laboratories, to the log of each wave's height and of the whole size."""
+    fused_share: float = 0.0
+    """Of ears whose wave V has moved up to wave IV."""
 
 
 SPECIES = {
     "adult": Species((1.6, 2.7, 3.8, 5.0, 5.65), (0.5, 0.2, 0.55, 0.35, 1), 0.27, 0.55, 1, 1, 60),
     "infant": Species((1.7, 3, 4.45, 5.8, 6.6), (0.7, 0.15, 0.75, 0.2, 1), 0.33, 0.7, 1, 0.85, 60),
-    "mouse": Species((1.3, 2.2, 3, 3.9, 5), (0.9, 1, 0.55, 0.6, 0.25), 0.16, 0.05, 0.3, 4, 0),
+    "mouse": Species(
+        *((1.3, 2.2, 3, 3.9, 5), (0.9, 1, 0.55, 0.6, 0.25), 0.16, 0.05, 0.3, 4, 0),
+        step=0.0,
+        later_ms=(-0.2, 1.3),
+        pace_sd=0.1,
+        variety=0.35,
+        fused_share=0.25,
+    ),
 }
 
 
@@ -51,6 +73,7 @@ class SimulatedEar:
     widths_ms: tuple[float, ...]
     slow_wave: float
     trough_lag_ms: float
+    step: float
     microphonic_uv: float
     """Peak height at 80 dB."""
     muscle_uv: float
@@ -74,7 +97,7 @@ class SimulatedEar:
                 loss = "normal"
         species = SPECIES[profile]
         microphonic_uv = {"total": 0.0, "neuropathy": 0.6, "cochlear": 0.05}.get(loss, 0.15)
-        return cls(
+        ear = cls(
             threshold_db=None if loss in ("total", "neuropathy") else threshold_db,
             loss=loss,
             species=species,
@@ -85,9 +108,26 @@ class SimulatedEar:
             widths_ms=tuple(species.width_ms * rng.lognormal(0, 0.15, 5)),
             slow_wave=species.slow_wave * rng.lognormal(0, 0.3),
             trough_lag_ms=rng.uniform(2.2, 4.0),
+            step=0.0,
             microphonic_uv=microphonic_uv * rng.lognormal(0, 0.3),
             muscle_uv=muscle_uv,
             muscle_latency_ms=rng.normal(12.5, 0.7),
+        )
+        return ear._varied(rng.spawn(1)[0])
+
+    def _varied(self, rng: np.random.Generator) -> "SimulatedEar":
+        species, first_ms = self.species, self.latencies_ms[0]
+        pace = rng.lognormal(0, species.pace_sd)
+        latencies_ms = [first_ms + pace * (ms - first_ms) for ms in self.latencies_ms]
+        if rng.random() < species.fused_share:
+            latencies_ms[4] = latencies_ms[3] + 2.5 * self.widths_ms[3]
+        return replace(
+            self,
+            latencies_ms=tuple(latencies_ms),
+            heights=tuple(self.heights * rng.lognormal(0, species.variety, 5)),
+            size=self.size * rng.lognormal(0, species.variety),
+            delay_ms=self.delay_ms + rng.uniform(*species.later_ms),
+            step=rng.uniform(0, species.step),
         )
 
     def amplitude_uv(self, level_db: float) -> float:
@@ -115,10 +155,13 @@ class SimulatedEar:
         )
 
     def wave_v_ms(self, level_db: float) -> float | None:
-        """The truth to score a mark against: the top of the noiseless wave V."""
+        return self.wave_ms(5, level_db)
+
+    def wave_ms(self, number: int, level_db: float) -> float | None:
+        """The truth to score a mark against: the top of the noiseless wave, counted from 1."""
         if self.amplitude_uv(level_db) == 0:
             return None
-        times_ms = self._peaks_ms(level_db)[4] + np.linspace(-0.3, 0.3, 121)
+        times_ms = self._peaks_ms(level_db)[number - 1] + np.linspace(-0.3, 0.3, 121)
         return float(times_ms[np.argmax(self._shape(times_ms, level_db))])
 
     def _conducted_db(self, level_db: float) -> float:
@@ -151,7 +194,10 @@ class SimulatedEar:
             shape += self.heights[wave] * (1.0 if wave == 4 else early) * lobe
         rise = _lobe(-times_ms, 0.2 - peaks_ms[4], 1.1)
         trough = _lobe(times_ms, peaks_ms[4] + self.trough_lag_ms, 1.3)
-        return shape + self.slow_wave * (rise - 0.9 * trough)
+        after_ms = times_ms - peaks_ms[4]
+        step = expit((after_ms - 1.3) / 0.4) * expit((12.5 - after_ms) / 1.4)
+        shape += self.slow_wave * (rise - 0.9 * trough) - self.step * self.heights[4] * step
+        return shape
 
     def _microphonic_uv(self, times_ms: Floats, level_db: float) -> Floats:
         height_uv = self.microphonic_uv * 10 ** (min(self._conducted_db(level_db) - 80, 10) / 30)

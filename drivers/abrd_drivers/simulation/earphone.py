@@ -15,6 +15,7 @@ from abrd_protocol.model import Ear
 FULL_SCALE_SINE_DB_SPL = 142.0
 NHL_REFERENCE_DB_PESPL = 35.5
 TUBE_DELAY_MS = 0.9
+SPREAD_CYCLES = 0.7
 LONGEST_CLICK_S = 0.3e-3
 EARS: tuple[Ear, Ear] = ("right", "left")
 STIMULI = ("click", "chirp", "pip500", "pip1000", "pip2000", "pip4000", "pip8000", "pip16000")
@@ -28,6 +29,8 @@ class Heard(NamedTuple):
     polarity: int
     delay_ms: float
     """How much later than a click it stirs a human cochlea."""
+    spread_ms: float = 0.0
+    """The SD over which its cycles spread the response, into one slow wave for a low pip."""
 
 
 def hear_stimulus(samples: Floats32, sample_rate_hz: float) -> Heard:
@@ -39,7 +42,10 @@ def hear_stimulus(samples: Floats32, sample_rate_hz: float) -> Heard:
     # The sound's first half-wave is its lowest, and so the one that travels longest.
     half_wave = int(np.argmax(polarity * samples < 0)) or len(samples)
     frequency_hz = sample_rate_hz / (2 * half_wave)
-    return Heard(level_db, polarity, max(0.0, float(4.6 * (frequency_hz / 1000) ** -0.5 - 2.5)))
+    delay_ms = max(0.0, float(4.6 * (frequency_hz / 1000) ** -0.5 - 2.5))
+    # A chirp ends far higher than it begins, so that the whole cochlea answers at once.
+    mean_hz = np.count_nonzero(np.diff(samples > 0)) / 2 * sample_rate_hz / len(samples)
+    return Heard(level_db, polarity, delay_ms, SPREAD_CYCLES * 1000 / max(mean_hz, frequency_hz))
 
 
 def noise_db_spl(samples: Floats32) -> float:

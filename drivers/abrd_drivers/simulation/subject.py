@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.ear import RESPONSE_MS, SimulatedEar
@@ -58,17 +59,23 @@ class Head:
         masked = far_noise_db_spl is not None and (
             crossing_db <= far_noise_db_spl - MASKED_THRESHOLD_OFFSET_DB
         )
-        response_uv = self._response_uv(ear, level_db, heard.polarity, masked)
+        response_uv = self._response_uv(ear, level_db, heard.polarity, masked, heard.spread_ms)
         times_ms = times_ms - self._human * heard.delay_ms
         answer_uv: Floats = np.interp(times_ms, TIMES_MS, response_uv, left=0, right=0)
         return answer_uv
 
-    def _compute_uv(self, ear: Ear, level_db: float, polarity: int, masked: bool) -> Floats:
-        response_uv = self.ears[ear].response_uv(TIMES_MS, level_db, polarity)
-        if masked:
-            return response_uv
-        far = self.ears["left" if ear == "right" else "right"]
-        return response_uv + far.brainstem_uv(TIMES_MS, level_db - SKULL_ATTENUATION_DB)
+    def _compute_uv(
+        self, ear: Ear, level_db: float, polarity: int, masked: bool, spread_ms: float
+    ) -> Floats:
+        near, far = self.ears[ear], self.ears["left" if ear == "right" else "right"]
+        brainstem_uv = near.brainstem_uv(TIMES_MS, level_db)
+        others_uv = near.response_uv(TIMES_MS, level_db, polarity) - brainstem_uv
+        if not masked:
+            brainstem_uv += far.brainstem_uv(TIMES_MS, level_db - SKULL_ATTENUATION_DB)
+        if self._human and spread_ms and (size_uv := np.ptp(brainstem_uv)):
+            brainstem_uv = gaussian_filter1d(brainstem_uv, spread_ms / TIMES_MS[1])
+            brainstem_uv *= size_uv / np.ptp(brainstem_uv)
+        return others_uv + brainstem_uv
 
 
 class RecordedSweeps:

@@ -41,6 +41,11 @@ def duration_s(stimulus: str, sample_rate_hz: float) -> float:
     return len(waveform(stimulus, sample_rate_hz)) / sample_rate_hz
 
 
+def length_ms(stimulus: str) -> float:
+    """On any sound card, to within a sample."""
+    return 1000 * duration_s(stimulus, 1e6)
+
+
 def expected_delay_ms(stimulus: str) -> float:
     """How much later than a click's a human response comes, both counted from the onset."""
     if stimulus == "click":

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
+from abrd.analysis.presence.space import gaussian
 from abrd.analysis.profiles import Profile
-from abrd.analysis.waves.conditioning import gaussian
 from abrd_drivers.arrays import Floats
 
 # The ear may hear less than the stated level (a conductive loss) or the reference may be wrong.
@@ -26,17 +26,13 @@ STRAY_SHARE = 0.015
 def latency_priors(
     levels_db: Sequence[float],
     log_ratios: Sequence[Floats],
-    presence: Sequence[float],
     latencies_ms: Floats,
     profile: Profile,
 ) -> Floats:
-    """Levels x latencies, loudest first. A level's own trace has no say in its row.
-
-    `presence` is each level's chance of holding a response, before its trace is seen.
-    """
+    """Levels x latencies, loudest first. A level's own trace has no say in its row."""
     alone = [_alone(level_db, latencies_ms, profile) for level_db in levels_db]
     anywhere = [LEVEL_LOSS_SHARES @ start for start in alone]
-    seen = [_seen(*level) for level in zip(log_ratios, presence, anywhere, strict=True)]
+    seen = [_seen(*level) for level in zip(log_ratios, anywhere, strict=True)]
     steps = [
         _steps(*pair, len(latencies_ms), latencies_ms, profile) for pair in pairwise(levels_db)
     ]
@@ -75,11 +71,9 @@ def _alone(level_db: float, latencies_ms: Floats, profile: Profile) -> Floats:
     return np.array(rows)
 
 
-def _seen(log_ratio: Floats, presence: float, anywhere: Floats) -> Floats:
-    top = max(float(log_ratio.max()), 0.0)
-    ratio = np.exp(log_ratio - top)
-    present = (1 - STRAY_SHARE) * ratio + STRAY_SHARE * float(ratio @ anywhere)
-    return _unit(presence * present + (1 - presence) * np.exp(-min(top, 400.0)))
+def _seen(log_ratio: Floats, anywhere: Floats) -> Floats:
+    ratio = np.exp(log_ratio - log_ratio.max())
+    return _unit((1 - STRAY_SHARE) * ratio + STRAY_SHARE * float(ratio @ anywhere))
 
 
 def _steps(

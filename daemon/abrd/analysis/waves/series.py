@@ -11,10 +11,10 @@ import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm, wave_v_range_ms
 from abrd.analysis.profiles import Profile
+from abrd.analysis.traces import low_pass
 from abrd.analysis.waves import latency_curve
-from abrd.analysis.waves.conditioning import STEP_MS, Trace, low_pass
+from abrd.analysis.waves.conditioning import RATE_HZ, STEP_MS, Trace
 from abrd.analysis.waves.latency_curve import MIN_POINTS, Points
-from abrd.analysis.waves.morphology import MORPHOLOGIES
 from abrd.analysis.waves.peaks import Feature, fall_uv, features, maxima, nearest
 
 BASE_CUTOFF_HZ = 240.0
@@ -84,7 +84,7 @@ def _describe(trace: Trace, profile: Profile) -> _Level:
 def _gate(trace: Trace, profile: Profile) -> bool:
     """A and B correlate about the normal latency, or as much later as a conductive loss puts it."""
     mean_ms, sd_ms = wave_v_norm(profile, trace.level_db)
-    reach_ms = GATE_SD * max(sd_ms, MORPHOLOGIES[profile.name].wave_width_ms)
+    reach_ms = GATE_SD * max(sd_ms, NORMS[profile.name].wave_width_ms)
     for centre_ms in (mean_ms, mean_ms + NORMS[profile.name].late_ms / 2):
         window = trace.between(centre_ms - reach_ms, centre_ms + reach_ms)
         if window.stop - window.start < 3:
@@ -105,8 +105,8 @@ def _on_rising_slope(found: list[Feature], index: int) -> bool:
 
 def _complexes(trace: Trace, found: list[Feature], profile: Profile) -> list[Feature]:
     """Peaks near a peak of the slow wave, the one with the deepest fall first."""
-    within_ms = MORPHOLOGIES[profile.name].trough_within_ms
-    bases_ms = trace.times_ms[maxima(low_pass(trace.mean_uv, BASE_CUTOFF_HZ))]
+    within_ms = NORMS[profile.name].trough_within_ms
+    bases_ms = trace.times_ms[maxima(low_pass(trace.mean_uv, BASE_CUTOFF_HZ, RATE_HZ))]
     tops = [
         feature
         for feature in found
@@ -121,7 +121,7 @@ def _on_complex(
     trace: Trace, top: Feature, coincident: list[Feature], profile: Profile
 ) -> list[Feature]:
     """The candidates on the complex's falling slope, then its top."""
-    within_ms = MORPHOLOGIES[profile.name].trough_within_ms
+    within_ms = NORMS[profile.name].trough_within_ms
     limb_uv = trace.mean_uv[top.index : top.index + round(within_ms / STEP_MS)]
     lowest_uv = limb_uv.min() + MIN_LIMB_SHARE * (top.height_uv - limb_uv.min())
     on_limb = [

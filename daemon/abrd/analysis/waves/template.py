@@ -6,9 +6,9 @@ Zajac, Kochanek, Pietraszek, Pilka and Skarzynski (1999).
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_range_ms
+from abrd.analysis.presence.space import gaussian
 from abrd.analysis.profiles import Profile
-from abrd.analysis.waves.conditioning import STEP_MS, Trace, gaussian
-from abrd.analysis.waves.morphology import MORPHOLOGIES
+from abrd.analysis.waves.conditioning import STEP_MS, Trace
 from abrd.analysis.waves.peaks import maxima, vertex
 from abrd_drivers.arrays import Floats
 
@@ -18,6 +18,8 @@ RISE_SHARE, RISE_MS = 0.75, 1.0
 HEIGHT_SD = 3.0
 # From before the peak to after its trough, in widths of the wave.
 SPAN_WIDTHS = (-4.0, 7.0)
+LOBES = ((0, 1, 0.45), (3.3, 1.5, -0.28), (-2, 4, 0.22), (8.7, 4.7, -0.22))
+"""Wave V, its trough and the slow wave beneath: place and SD in widths of the wave, and height."""
 
 
 def pick_by_template(trace: Trace, profile: Profile) -> float | None:
@@ -34,32 +36,20 @@ def pick_by_template(trace: Trace, profile: Profile) -> float | None:
         noise = 1.4826 * float(np.median(np.abs(correlation - np.median(correlation))))
     else:
         noise = float(np.std(_correlate(trace.noise_uv, template, lead)))
-    least = 0.1 * NORMS[profile.name].smallest_uv
     rise = correlation[max(0, top - round(RISE_MS / STEP_MS)) : top + 1]
     steep = rise.min() <= (1 - RISE_SHARE) * correlation[top]
-    if correlation[top] < max(HEIGHT_SD * noise, least) or not steep:
+    if correlation[top] < HEIGHT_SD * noise or not steep:
         return None
     return vertex(trace.times_ms, correlation, top)
 
 
-def template_correlation(trace_uv: Floats, level_db: float, profile: Profile) -> Floats:
-    """For each sample of the fine time step: the size of a wave V that has its top there."""
-    return _correlate(trace_uv, *_template(level_db, profile))
-
-
 def _template(level_db: float, profile: Profile) -> tuple[Floats, int]:
     """Wave V with its trough, and the index of its top. A copy correlates to its own size."""
-    morphology = MORPHOLOGIES[profile.name]
     stretch = float(np.interp(level_db, STRETCH_LEVELS_DB, STRETCHES))
-    first, last = (round(w * stretch * morphology.wave_width_ms / STEP_MS) for w in SPAN_WIDTHS)
-    offsets_ms = np.arange(first, last + 1) * STEP_MS / stretch
-    shape = np.sum(
-        [
-            lobe.height * gaussian(offsets_ms - lobe.offset_ms, lobe.width_ms)
-            for lobe in morphology.late
-        ],
-        axis=0,
-    )
+    per_width = stretch * NORMS[profile.name].wave_width_ms / STEP_MS
+    first, last = (round(widths * per_width) for widths in SPAN_WIDTHS)
+    offsets = np.arange(first, last + 1.0) / per_width
+    shape = np.sum([height * gaussian(offsets - at, sd) for at, sd, height in LOBES], axis=0)
     shape -= shape.mean()
     return shape * np.ptp(shape) / (shape @ shape), int(np.argmax(shape))
 

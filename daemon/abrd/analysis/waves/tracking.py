@@ -5,14 +5,17 @@ reference(stretch * t) = amplitude * trace(t + shift): a response that is later,
 smaller than the reference has a positive shift, a stretch below 1 and an amplitude above 1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
+from abrd.analysis.norms import NORMS, wave_v_norm
+from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import Grid
+from abrd.analysis.waves.conditioning import Trace
 from abrd_drivers.arrays import Floats
 
 STRETCH_STEP = 0.02
@@ -20,6 +23,9 @@ SHIFT_STEP_MS = 0.1
 COMPARED_STEP_MS = 0.1
 MIN_OVERLAP = 0.6
 """Of the reference's window."""
+BEFORE_WAVE_III_MS = 1.2
+LEVEL_STRETCHES = (0.9, 1.04)
+SHIFT_RANGE_SD = 3.0
 RATE_STRETCHES = (0.75, 1.04)
 RATE_SHIFTS_MS = (-0.3, 0.3)
 
@@ -101,6 +107,32 @@ class Reference:
         spread = energy * reference_energy
         usable = (count >= max(MIN_OVERLAP * len(self._uv), 4)) & (spread > 1e-24)
         return np.where(usable, product / np.sqrt(np.maximum(spread, 1e-24)), -1.0)
+
+
+def track_levels(
+    traces: Sequence[Trace], clearest: Trace, wave_v_ms: float, profile: Profile
+) -> list[Fit | None]:
+    """Each fitted to the clearest, from before its wave III to the end of wave V's trough."""
+    norms = NORMS[profile.name]
+    start_ms = wave_v_ms - norms.iii_v_ms - BEFORE_WAVE_III_MS
+    window_ms = start_ms, wave_v_ms + norms.trough_within_ms
+    reference = Reference(clearest.times_ms, clearest.mean_uv, window_ms)
+    reference_ms, reference_sd_ms = wave_v_norm(profile, clearest.level_db)
+    fits = []
+    for trace in traces:
+        norm_ms, sd_ms = wave_v_norm(profile, trace.level_db)
+        reach_ms = SHIFT_RANGE_SD * max(sd_ms, reference_sd_ms)
+        first_ms, last_ms = (round(norm_ms - reference_ms + ms, 1) for ms in (-reach_ms, reach_ms))
+        fits.append(
+            reference.fit(
+                trace.times_ms,
+                trace.mean_uv,
+                shifts_ms=(first_ms, last_ms),
+                stretches=LEVEL_STRETCHES,
+                exact=False,
+            )
+        )
+    return fits
 
 
 def track_rates(

@@ -61,7 +61,8 @@ class EpochCutter:
         self.stream = FilteredStream(sections, info.sample_rate_hz, blank_ms)
         self.delay_ms = info.delay_ms + self._settings.programme.stimulus.delay_ms
         """From a trigger to the sound's arrival, as the raw samples show it."""
-        times_ms = self.grid.times_ms + self.delay_ms + peak_delay_ms(sections, info.sample_rate_hz)
+        filter_ms = peak_delay_ms(sections, info.sample_rate_hz, self._settings.plan.profile)
+        times_ms = self.grid.times_ms + self.delay_ms + filter_ms
         per_ms = info.sample_rate_hz / 1000
         self._offsets = times_ms * per_ms
         self._reach = (

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import signal
 
 from abrd.analysis.mains import MAINS_HZ
+from abrd.analysis.norms import NORMS
 from abrd_drivers.arrays import Floats
+from abrd_protocol.model import ProfileName
 
 HIGH_PASS_ORDER, LOW_PASS_ORDER = 2, 4
 # Jitter alone leaves hum correlated from sweep to sweep. Notches this narrow leave the response.
 MAINS_HARMONICS, NOTCH_WIDTH_HZ = (1, 2, 3, 5), 2.0
-REFERENCE_WAVE_SD_MS = 0.4
 
 
 def usable_band_hz(band_hz: tuple[float, float], sample_rate_hz: float) -> tuple[float, float]:
@@ -40,10 +41,10 @@ def stream_sections(band_hz: tuple[float, float], sample_rate_hz: float) -> Floa
     return np.vstack((band_sections(band_hz, sample_rate_hz), *notches))
 
 
-def peak_delay_ms(sections: Floats, sample_rate_hz: float) -> float:
-    """How far the filter moves the top of a wave as wide as wave V."""
+def peak_delay_ms(sections: Floats, sample_rate_hz: float, profile: ProfileName) -> float:
+    """How far the filter moves the top of this species' waves. A high-pass advances broad ones."""
     times_ms = np.arange(-5, 5, 1000 / sample_rate_hz)
-    wave = signal.sosfilt(sections, np.exp(-0.5 * (times_ms / REFERENCE_WAVE_SD_MS) ** 2))
+    wave = signal.sosfilt(sections, np.exp(-0.5 * (times_ms / NORMS[profile].wave_width_ms) ** 2))
     top = int(np.argmax(wave))
     before, at, after = wave[top - 1 : top + 2]
     fraction = 0.5 * (before - after) / (before - 2 * at + after)

@@ -5,16 +5,16 @@ from typing import Literal
 
 import numpy as np
 
+from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd.engine.criteria import Criteria
-from abrd.engine.detection.detector import setting_for
-from abrd.engine.detection.noise import NoiseModel
 from abrd.engine.plan import Plan
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.level import Level, Shared
 from abrd.engine.track.level_order import Course
 from abrd.engine.track.search import Step
+from abrd.engine.track.setting import setting_for
 from abrd.engine.track.standing import Record
 from abrd.engine.track.verdicts import Decision
 from abrd.engine.track.warnings import Notices
@@ -56,7 +56,9 @@ class Assessment:
             noise=NoiseModel(setting.space.size),
         )
         self._gate = Gate(
-            setting.space.window, criteria.reject_uv or profile.reject_uv, profile.quiet_uv
+            grid.window(*profile.tested_ms),
+            criteria.reject_uv or profile.reject_uv,
+            profile.quiet_uv,
         )
         self._record, self._notices = Record(), Notices()
         self._course = Course(plan, self._record, careful=recorded is None)
@@ -97,7 +99,7 @@ class Assessment:
 
     def begin(self) -> list[Event]:
         events: list[Event] = []
-        if self._shared.setting.bank.misses_late_responses:
+        if not self._shared.setting.bank.in_window.all():
             end_ms = self._shared.setting.space.times_ms[-1]
             message = f"the sweeps end at {end_ms:.1f} ms, so a very late response would be missed"
             events += self._notices.warn("short_window", message)
@@ -182,7 +184,7 @@ class Assessment:
             unit=self._shared.profile.unit,
             screening=self._screening(),
             reason=self._reason,
-            warnings=self._notices.raised,
+            warnings=self._notices.raised + self._record.notices(),
         )
 
     def _screening(self) -> Literal["pass", "refer"] | None:
@@ -201,6 +203,7 @@ class Assessment:
                 limit = min(limit, self._recorded[level_db])
             levels[level_db] = Level(level_db, self._shared, limit)
             self._prepare(levels[level_db])
+            self._record.share_sizes()
         return levels[level_db]
 
     def _prepare(self, level: Level) -> None:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from abrd.engine.detection.shapes import SIZES
+from abrd.analysis.presence.sweeps import SIZES
 from abrd_drivers.arrays import Floats
 
 EDGES_DB = np.arange(-31.25, 140, 2.5)

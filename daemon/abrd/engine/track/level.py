@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from abrd.analysis.presence.sweep_noise import NoiseModel
+from abrd.analysis.presence.sweeps import Detector, Finding, nearest_size
+from abrd.analysis.presence.weighing import Setting
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
 from abrd.engine.criteria import Criteria
-from abrd.engine.detection.detector import Detector, Finding, Setting
-from abrd.engine.detection.noise import NoiseModel
 from abrd.engine.signal.size_limits import commonest_advice
 from abrd.engine.signal.sweeps import Fault
 from abrd.engine.track import verdicts
@@ -26,6 +27,8 @@ FIRST_BLOCK_SWEEPS, LAST_BLOCK_SWEEPS, BLOCK_SHARE = 16, 96, 1 / 28
 SEPARATION_AT_ABSENT = 21.0
 """The `Finding.separation` at which a silent level is typically called absent."""
 HOPELESS_SWEEPS = 50_000
+OWN_SIZE_SHARE = 0.7
+"""An absent verdict rules out no more than this share of the ear's largest response."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +51,9 @@ class Level:
     def __init__(self, level_db: float, shared: Shared, max_sweeps: int) -> None:
         self.level_db, self._shared = level_db, shared
         profile, grid = shared.profile, shared.setting.space.grid
-        self.detector = Detector(
-            shared.setting, shared.noise, level_db, shared.size_nv / 1000, profile.quiet_uv
-        )
+        self.setting = shared.setting
+        self.detector = Detector(shared.setting, shared.noise, level_db, shared.size_nv / 1000)
+        self._size = 1.0
         self._averages = RunningAverages(grid, profile.response_ms, shared.criteria.average)
         self.finding = Finding()
         self.decision: Decision | None = None
@@ -98,7 +101,7 @@ class Level:
     @property
     def sweeps_to_absent(self) -> float | None:
         """In all, for a silent level in this noise."""
-        separation = self.finding.separation
+        separation = self.finding.separation * self._size**2
         return self._looked_at * SEPARATION_AT_ABSENT / separation if separation else None
 
     def add(self, samples_uv: Floats, polarity: NDArray[np.int8], fault: NDArray[np.int8]) -> int:
@@ -131,11 +134,30 @@ class Level:
         self.decision = decision
         return True
 
+    def judge_against(self, largest_uv: float | None) -> None:
+        """An absence that a small ear's louder response puts in doubt is open again."""
+        size = 1.0
+        if largest_uv is not None:
+            size = nearest_size(min(1000 * OWN_SIZE_SHARE * largest_uv / self._shared.size_nv, 1))
+        stricter, self._size = size < self._size, size
+        if stricter and self.verdict == "absent":
+            reason = f"this ear's responses are small, and {self.doubt()}"
+            self.decision = self._decide() or Decision("inconclusive", reason)
+            self.closed &= self.decided or self.consumed >= self.max_sweeps
+
+    @property
+    def holds_something(self) -> bool:
+        return self.verdict != "absent" and verdicts.holds_something(self.finding)
+
+    @property
+    def _limits(self) -> verdicts.Limits:
+        return verdicts.Limits(self.present_limit, self._size, self._size * self._shared.size_nv)
+
     def _decide(self) -> Decision | None:
         shared = self._shared
         if self.detector.sums.count < verdicts.MIN_SWEEPS:
             return None
-        arguments = self.finding, self.present_limit, shared.size_nv
+        arguments = self.finding, self._limits
         if shared.criteria.rule == "uk":
             decision = verdicts.uk(*arguments, shared.profile.response_ms, self.traces)
         else:
@@ -163,11 +185,9 @@ class Level:
             return f"{self.accepted} sweeps are too few to judge; record more"
         if not self._window_suffices:
             return "the sweeps end before a response at this level would; record a longer window"
-        if self._shared.criteria.rule == "uk" and verdicts.sequential(
-            self.finding, self.present_limit, self._shared.size_nv
-        ):
+        if self._shared.criteria.rule == "uk" and verdicts.sequential(self.finding, self._limits):
             return "the gap between A and B is too wide for the UK criteria; record more sweeps"
-        return verdicts.doubt(self.finding, self._shared.size_nv)
+        return verdicts.doubt(self.finding, self._limits.size_nv)
 
     def traces(self, verdict: Verdict | None = None) -> LevelTraces | None:
         return self._averages.traces(self.level_db, verdict)
@@ -198,7 +218,7 @@ class Level:
         return Evidence(
             for_present=verdicts.as_ratio(self.finding.log_present),
             present_limit=self.present_limit,
-            for_absent=verdicts.as_ratio(self.finding.log_absent),
+            for_absent=verdicts.as_ratio(self.finding.log_absent(self._size)),
             absent_limit=verdicts.ABSENT_LIMIT,
             noise_target_nv=target_nv,
         )

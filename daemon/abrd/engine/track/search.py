@@ -22,6 +22,8 @@ UNDECIDED_SPAN_DB = 20.0
 WORTH_TRYING, NOT_WORTH_STAYING, WORTH_A_SECOND_OPINION = 0.75, 0.15, 0.1
 EFFORT_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 EFFORT_PER_RISE, LEAST_EFFORT = 0.2, 0.4
+EDGE_EFFORT = 1.4
+"""A level beside the threshold often holds a faint response, which is slow to settle."""
 
 
 class Step(NamedTuple):
@@ -161,5 +163,5 @@ class Search:
     def _effort_at(self, level_db: float) -> float:
         level = self.levels.get(level_db)
         if level is None or not (needed := level.sweeps_to_absent):
-            return 1.0
-        return max(1 - level.consumed / needed, LEAST_EFFORT)
+            return EDGE_EFFORT
+        return max(EDGE_EFFORT - level.consumed / needed, LEAST_EFFORT)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abrd.analysis.presence.impostors import ADVICE
+from abrd.analysis.presence.sweeps import Finding
 from abrd.analysis.traces import LevelTraces
-from abrd.engine.detection.detector import Finding
-from abrd.engine.detection.interference import Source
 from abrd_protocol.model import Verdict
 
 MIN_SWEEPS = 48
@@ -18,50 +18,47 @@ NO_HINT_LIMIT = 5.0
 # British Society of Audiology, newborn ABR testing: clear response and response absent.
 UK_CLEAR_NV, UK_CLEAR_RATIO, UK_ABSENT_GAP_NV = 40.0, 3.0, 25.0
 
-INTERFERENCE: dict[Source, tuple[str, str]] = {
-    "artefact": (
-        "a stimulus artefact or sync leak",
-        "move the transducer and sync wires away from the electrode leads",
-    ),
-    "hum": (
-        "mains hum locked to the clicks",
-        "record with jittered intervals, or at a rate that does not divide 50 or 60 Hz",
-    ),
-    "muscle": (
-        "a post-auricular muscle wave",
-        "relax the neck, or move the electrode to the earlobe",
-    ),
-    "microphonic": ("a cochlear microphonic", "record with alternating polarity"),
-}
-
 
 class Decision(NamedTuple):
     verdict: Verdict
     reason: str
 
 
-def sequential(finding: Finding, present_limit: float, size_nv: float) -> Decision | None:
-    if finding.log_present >= math.log(present_limit):
+class Limits(NamedTuple):
+    present: float
+    """The evidence that "present" needs."""
+    size: float
+    """What "absent" rules out, in units of the stated size."""
+    size_nv: float
+
+
+def sequential(finding: Finding, limits: Limits) -> Decision | None:
+    if finding.log_present >= math.log(limits.present):
         ratio = as_ratio(finding.log_present)
         evidence = f"{ratio:,.0f}" if ratio < 1e6 else "over a million"
         return Decision(
-            "present", f"the evidence for a response is {evidence}; {present_limit:g} is needed"
+            "present", f"the evidence for a response is {evidence}; {limits.present:g} is needed"
         )
-    hinted = finding.log_present > math.log(NO_HINT_LIMIT)
-    if finding.log_absent >= math.log(ABSENT_LIMIT) and not hinted and not finding.too_quiet:
-        return Decision("absent", f"a response of {size_nv:g} nV would have been seen")
+    silent = not (holds_something(finding) or finding.too_quiet)
+    if silent and finding.log_absent(limits.size) >= math.log(ABSENT_LIMIT):
+        return Decision("absent", f"a response of {limits.size_nv:.0f} nV would have been seen")
     return None
+
+
+def holds_something(finding: Finding) -> bool:
+    """Something that may come from hearing, as even a muscle wave does."""
+    hinted = finding.log_present > math.log(NO_HINT_LIMIT)
+    return hinted or finding.unexplained or finding.impostor == "muscle"
 
 
 def uk(
     finding: Finding,
-    present_limit: float,
-    size_nv: float,
+    limits: Limits,
     response_ms: tuple[float, float],
     traces: Callable[[], LevelTraces | None],
 ) -> Decision | None:
     """The sequential test stands in for the reader who judges whether a feature is a response."""
-    decision = sequential(finding, present_limit, size_nv)
+    decision = sequential(finding, limits)
     if decision is None or (pair := traces()) is None or pair.b_uv is None:
         return None
     window = pair.grid.window(*response_ms)
@@ -81,13 +78,15 @@ def doubt(finding: Finding, size_nv: float) -> str:
     """Why usable sweeps have not led to a verdict, and what would help."""
     if finding.too_quiet:
         return "the input is too quiet to be EEG; check for a shorted lead, the gain and the units"
-    if finding.interference is not None:
-        what, remedy = INTERFERENCE[finding.interference]
+    if source := finding.impostor or finding.rival:
+        what, remedy = ADVICE[source]
         return f"{what} cannot be separated from a response; {remedy}"
     if finding.log_present > math.log(NO_HINT_LIMIT):
         return "there is a hint of a response, short of the criteria; record more sweeps"
+    if finding.unexplained:
+        return "the average holds more than noise, but no response; check time zero and the profile"
     return (
-        f"too much noise is left to find or rule out a response of {size_nv:g} nV;"
+        f"too much noise is left to find or rule out a response of {size_nv:.0f} nV;"
         " record more sweeps, check the electrodes or let the subject settle"
     )
 

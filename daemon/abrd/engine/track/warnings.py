@@ -1,13 +1,13 @@
 """The warnings of one run. Each is raised once."""
 
+from abrd.analysis.presence.impostors import ADVICE
 from abrd.engine.track.level import Level
-from abrd.engine.track.verdicts import INTERFERENCE, MIN_SWEEPS
+from abrd.engine.track.verdicts import MIN_SWEEPS
 from abrd_protocol.events import Event, WarningRaised
 from abrd_protocol.results import Notice
 
 JUDGED_AFTER_SWEEPS = 100
 MANY_REJECTED_SHARE = 0.3
-LOG_WORTH_A_WARNING = 10.0
 
 
 class Notices:
@@ -33,9 +33,8 @@ class Notices:
             events += self.warn("many_rejected", message, level.level_db)
         if level.finding.too_quiet and level.accepted > MIN_SWEEPS:
             events += self.warn("too_quiet", level.doubt(), level.level_db)
-        source = level.finding.interference
-        if source is not None and level.finding.log_interference > LOG_WORTH_A_WARNING:
-            what, remedy = INTERFERENCE[source]
+        if source := level.finding.impostor:
+            what, remedy = ADVICE[source]
             message = f"the average seems to hold {what}, which is not taken for a response"
             events += self.warn(f"locked_{source}", f"{message}; {remedy}", level.level_db)
         return events

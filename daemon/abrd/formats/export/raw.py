@@ -115,7 +115,7 @@ def _description(job: Job, part: Part) -> dict[str, Any]:
 def _processing(settings: RunSettings, part: Part) -> dict[str, Any]:
     rate_hz, profile = part.stream.sample_rate_hz, settings.plan.expectations
     sections = filters.stream_sections(settings.plan.band_hz, rate_hz)
-    filter_ms = filters.peak_delay_ms(sections, rate_hz)
+    filter_ms = filters.peak_delay_ms(sections, rate_hz, settings.plan.profile)
     sound_ms = settings.programme.stimulus.delay_ms
     return {
         "blank_ms": _blank_ms(settings, part),

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.engine.detection.noise import Colour, NoiseModel, first_colour, sweep_weights
+from abrd.analysis.presence.likelihood import Colour
+from abrd.analysis.presence.sweep_noise import NoiseModel, first_colour, sweep_weights
 from abrd_drivers.arrays import Floats
 
 MIN_BLOCK_SWEEPS, MAX_WAITING_SWEEPS = 4, 64

@@ -1,9 +1,8 @@
 """The run's noise: its colour, and the weight that each sweep deserves."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from abrd.analysis.presence.likelihood import Colour
 from abrd_drivers.arrays import Floats
 
 MEMORY_SWEEPS = 4000
@@ -12,20 +11,6 @@ NEIGHBOURS = np.ones(7)
 NEIGHBOURS_SHARE = 0.45
 LEAST_VARIANCE_SHARE = 1e-3
 LEAST_VARIANCE_UV2 = 1e-12
-
-
-@dataclass(frozen=True)
-class Colour:
-    """A noise covariance, of any scale, ready for use."""
-
-    covariance: Floats
-    whitener: Floats
-    """`features @ whitener` has unit covariance."""
-
-    @classmethod
-    def of(cls, covariance: Floats) -> "Colour":
-        whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
-        return cls(covariance, np.asarray(whitener, dtype=np.float64))
 
 
 class NoiseModel:
@@ -55,7 +40,7 @@ class NoiseModel:
         self._log_variance += freedom * np.log(max(variance_uv2, LEAST_VARIANCE_UV2))
         self._unfitted += freedom
         if self._unfitted >= REFIT_GROWTH * self._count:
-            self.colour = Colour.of(_shrunk(self._scatter / self._count, self._count))
+            self.colour = Colour(_shrunk(self._scatter / self._count, self._count))
             self._unfitted = 0
 
 
@@ -64,7 +49,7 @@ def first_colour(features: Floats) -> Colour:
     squares = features**2
     shares = squares / (squares.sum(axis=1, keepdims=True) + LEAST_VARIANCE_UV2)
     variances = shares.mean(axis=0)
-    return Colour.of(np.diag(variances + LEAST_VARIANCE_SHARE / len(variances)))
+    return Colour(np.diag(variances + LEAST_VARIANCE_SHARE / len(variances)))
 
 
 def sweep_weights(white: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""abrd on real recordings: `python -m benchmarks.real`."""

@@ -1,1 +1,0 @@
-"""The sequential test that weighs one level's sweeps for and against a response."""

@@ -1,0 +1,70 @@
+"""The presence test, set up for sweeps as the engine filters them."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import ndimage, signal
+
+from abrd.analysis.presence.impostors import ADVICE
+from abrd.analysis.presence.space import Space, Waves
+from abrd.analysis.presence.weighing import Setting
+from abrd.analysis.traces import Grid
+from abrd.engine.plan import Plan
+from abrd.engine.signal.filters import peak_delay_ms, stream_sections, usable_band_hz
+from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, condition_sweeps
+from abrd_drivers.arrays import Floats
+from abrd_drivers.errors import InputError
+from abrd_drivers.sound.train import JITTER_S
+
+MIN_TESTED_MS = 4.0
+MIN_FEATURES = 6
+LEAD_IN_MS, WAKE_MS = 2.0, 50.0
+TOP_SHARE = 0.85
+"""Of the band; above it the filter leaves little of a response."""
+
+
+def setting_for(plan: Plan, grid: Grid, *, cut: bool) -> Setting:
+    """`cut` says that the sweeps passed `condition_sweeps` and not the streaming filter."""
+    alike = plan.model_dump(include={"profile", "stimulus", "band_hz", "rate_hz"})
+    return _setting(Plan(mode="level", levels_db=(), **alike), grid, cut)
+
+
+@lru_cache(maxsize=8)
+def _setting(plan: Plan, grid: Grid, cut: bool) -> Setting:
+    profile, band_hz = plan.expectations, plan.band_hz
+    top_hz = min(TOP_SHARE * profile.band_hz[1], usable_band_hz(band_hz, grid.sample_rate_hz)[1])
+    window_ms = max(profile.window_ms[0], ARTEFACT_END_MS), profile.window_ms[1]
+    recorder = partial(_cut, grid, band_hz) if cut else partial(_streamed, plan, grid)
+    space = Space(grid, window_ms, top_hz, recorder)
+    tested_ms = 1000 * len(grid.times_ms[grid.window(*profile.tested_ms)]) / grid.sample_rate_hz
+    if tested_ms < MIN_TESTED_MS or space.size < MIN_FEATURES:
+        first_ms, last_ms = profile.tested_ms
+        raise InputError(
+            f"the sweeps cover {tested_ms:.1f} ms of the {first_ms:g}-{last_ms:g} ms"
+            f" where a response is sought, up to {top_hz:g} Hz, which is too little;"
+            " check the profile, the band, and the sweeps' start time and sample rate"
+        )
+    # In a stream, jitter and the notches leave no hum that is locked to the stimuli.
+    return Setting.of(space, profile, [source for source in ADVICE if cut or source != "hum"])
+
+
+def _cut(grid: Grid, band_hz: tuple[float, float], waves: Waves) -> Floats:
+    return condition_sweeps(waves(grid.times_ms), grid, band_hz)
+
+
+def _streamed(plan: Plan, grid: Grid, waves: Waves) -> Floats:
+    """Through the same filter as the EEG, less its delay, and on the wake of earlier stimuli."""
+    rate_hz = grid.sample_rate_hz
+    sections = stream_sections(plan.band_hz, rate_hz)
+    lead_in = max(0, round((grid.start_ms + LEAD_IN_MS) * rate_hz / 1000))
+    count = grid.size + round(WAKE_MS * rate_hz / 1000)
+    times_ms = grid.start_ms + np.arange(-lead_in, count) * 1000 / rate_hz
+    early = waves(times_ms + peak_delay_ms(sections, rate_hz, plan.profile))
+    filtered: Floats = signal.sosfilt(sections, early)[:, lead_in:]
+    total, interval = filtered[:, : grid.size], round(rate_hz / plan.rate_hz)
+    for start in range(interval, count - grid.size + 1, interval):
+        filtered = ndimage.uniform_filter1d(
+            filtered, round(2 * JITTER_S * rate_hz), mode="constant"
+        )
+        total = total + filtered[:, start : start + grid.size]
+    return total
