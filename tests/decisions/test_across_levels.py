@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from abrd.analysis.profiles import PROFILES
+from abrd.engine.outcome import conclude
 from benchmarks.verdicts import rigs, trials
 from benchmarks.verdicts.subjects import play
-from support.decisions import assessment, ear, one_level, subject, verdicts
+from support.decisions import assessment, ear, subject, verdicts
 
 
 def codes(result):
@@ -39,11 +41,15 @@ def test_a_wave_that_fits_nothing_is_not_absent_and_forbids_calling_the_ear_deaf
     assert result.threshold.relation != ">"
 
 
-def test_wave_i_alone_is_not_absent():
+def test_wave_i_alone_is_neither_a_pass_nor_absent():
     def wave_i(ms, *_):
         return 0.4 * np.exp(-12 * (ms - 1.8) ** 2) - 0.2 * np.exp(-6 * (ms - 2.5) ** 2)
 
-    assert one_level(subject(wave_i).chunks, 80).verdict == "present"
+    run = play(assessment("screen", (70,), max_sweeps=4000), subject(wave_i).chunks)
+    result = conclude(run, run.result(), PROFILES["adult"]).result
+    assert (verdicts(result), result.screening) == ({70: "inconclusive"}, "refer")
+    assert result.levels[0].wave_i.latency_ms == pytest.approx(1.8, abs=0.1)
+    assert codes(result) == ["later_waves_missing"]
 
 
 def test_a_peak_on_a_step_is_found_with_no_warning():

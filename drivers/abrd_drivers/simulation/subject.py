@@ -73,8 +73,11 @@ class Head:
         if not masked:
             brainstem_uv += far.brainstem_uv(TIMES_MS, level_db - SKULL_ATTENUATION_DB)
         if self._human and spread_ms and (size_uv := np.ptp(brainstem_uv)):
-            brainstem_uv = gaussian_filter1d(brainstem_uv, spread_ms / TIMES_MS[1])
-            brainstem_uv *= size_uv / np.ptp(brainstem_uv)
+            # The wave broadens, and keeps its size and the time of its top.
+            spread_uv = gaussian_filter1d(brainstem_uv, spread_ms / TIMES_MS[1])
+            early_ms = TIMES_MS[brainstem_uv.argmax()] - TIMES_MS[spread_uv.argmax()]
+            spread_uv *= size_uv / np.ptp(spread_uv)
+            brainstem_uv = np.interp(TIMES_MS - early_ms, TIMES_MS, spread_uv)
         return others_uv + brainstem_uv
 
 

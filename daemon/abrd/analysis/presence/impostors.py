@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from abrd.analysis.mains import MAINS_HZ
+from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.likelihood import Average, Colour, Family, log_sum
 from abrd.analysis.presence.repertoire import REPERTOIRES
 from abrd.analysis.presence.space import Space, Waves, bumps, gaussian, high_passed
@@ -15,7 +16,7 @@ from abrd.analysis.profiles import Profile
 from abrd_drivers.arrays import Floats
 from abrd_drivers.sound.stimuli import length_ms, pip_frequency_hz
 
-Source = Literal["artefact", "hum", "muscle", "microphonic"]
+Source = Literal["artefact", "hum", "muscle", "microphonic", "nerve"]
 
 ADVICE: dict[Source, tuple[str, str]] = {
     "artefact": (
@@ -34,6 +35,7 @@ ADVICE: dict[Source, tuple[str, str]] = {
         "ringing that follows the stimulus, such as a cochlear microphonic",
         "record with alternating polarity",
     ),
+    "nerve": ("wave I with no later wave", "the sound may not reach the brainstem"),
 }
 
 TAILS_MS = np.array((0.25, 0.5, 1.0, 2.0, 4.0, 8.0))
@@ -42,6 +44,7 @@ HUM_HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 4: 0.03, 5: 0.15, 7: 0.07, 9: 0.03}
 MUSCLE_WIDTHS_MS, MUSCLE_LOBES_SHARE, MUSCLE_WAKE_SHARE = (0.8, 1.2), 0.25, 0.04
 MUSCLE_KHZ = 0.15
 MICROPHONIC_HZ = np.arange(500.0, 2500.0, 100.0)
+WAVE_I_LATER_MS = (-0.3, 1.2)
 MISFIT = 0.01
 """No family describes its source exactly: this share of a large one may have any shape."""
 STRENGTHS = 4.0 ** np.arange(1, 13)
@@ -87,6 +90,8 @@ def impostors(
             drawn.append(("muscle", partial(_muscle, span_ms)))
     if repertoire.microphonic_ms is not None:
         drawn.append(("microphonic", partial(_ringing, repertoire.microphonic_ms)))
+    if NORMS[profile.name].counted_from == "V":
+        drawn.append(("nerve", partial(_wave_i, profile)))
     frequency_hz = pip_frequency_hz(profile.stimulus)
     if frequency_hz is not None and frequency_hz < 1.2 * space.frequencies_hz[-1]:
         drawn.append(("microphonic", partial(_burst, frequency_hz, length_ms(profile.stimulus))))
@@ -184,6 +189,12 @@ def _muscle(span_ms: Floats, times_ms: Floats) -> Floats:
     lobes = bumps(times_ms, centres_ms, MUSCLE_WIDTHS_MS[0])
     wake = bumps(times_ms, np.arange(0.0, centres_ms[-1], 1.5), 2.0)
     return np.vstack((*typical, MUSCLE_LOBES_SHARE * lobes, MUSCLE_WAKE_SHARE * wake))
+
+
+def _wave_i(profile: Profile, times_ms: Floats) -> Floats:
+    loudest_ms = wave_v_norm(profile, np.inf)[0] - NORMS[profile.name].i_v_ms
+    peaks_ms = loudest_ms + np.arange(*WAVE_I_LATER_MS, 0.1)
+    return bumps(times_ms, peaks_ms, 0.22) - 0.6 * bumps(times_ms, peaks_ms + 0.65, 0.3)
 
 
 def _ringing(decay_ms: float, times_ms: Floats) -> Floats:

@@ -87,7 +87,9 @@ def _stored(levels: list[LevelTraces], setting: Setting) -> Stored:
 def _setting(profile: Profile, first: int, last: int, top_hz: float) -> Setting:
     # The grid reaches back to the sound, since that is where artefacts begin.
     grid = Grid(start_ms=0.0, sample_rate_hz=RATE_HZ, size=last + 1)
-    return Setting.of(Space(grid, (1000 * first / RATE_HZ, np.inf), top_hz), profile, ADVICE)
+    space = Space(grid, (1000 * first / RATE_HZ, np.inf), top_hz)
+    # Here wave I alone is a response: it is marked, and a warning says what is missing.
+    return Setting.of(space, profile, ADVICE.keys() - {"nerve"})
 
 
 def _span_ms(level: LevelTraces, window_ms: tuple[float, float]) -> tuple[float, float] | None:

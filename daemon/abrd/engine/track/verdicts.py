@@ -46,9 +46,13 @@ def sequential(finding: Finding, limits: Limits) -> Decision | None:
 
 
 def holds_something(finding: Finding) -> bool:
-    """Something that may come from hearing, as even a muscle wave does."""
+    """Something that may come from hearing, as a muscle wave and a lone wave I do."""
     hinted = finding.log_present > math.log(NO_HINT_LIMIT)
-    return hinted or finding.unexplained or finding.impostor == "muscle"
+    return (
+        hinted
+        or finding.unexplained
+        or not {finding.impostor, finding.rival}.isdisjoint(("muscle", "nerve"))
+    )
 
 
 def uk(

@@ -33,7 +33,8 @@ class Notices:
             events += self.warn("many_rejected", message, level.level_db)
         if level.finding.too_quiet and level.accepted > MIN_SWEEPS:
             events += self.warn("too_quiet", level.doubt(), level.level_db)
-        if source := level.finding.impostor:
+        # A lone wave I is part of a response until the marks show that no other follows.
+        if (source := level.finding.impostor) and source != "nerve":
             what, remedy = ADVICE[source]
             message = f"the average seems to hold {what}, which is not taken for a response"
             events += self.warn(f"locked_{source}", f"{message}; {remedy}", level.level_db)
