@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
+from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound.settings import SoundSettings
 
@@ -44,22 +45,31 @@ def refuse_alias(name: str) -> None:
 
 
 def open_output(sound: SoundSettings, index: int, callback: Callable[..., None]) -> Any:
-    """A started stream."""
+    """A started stream. `callback` fills the first `sound.channels`; any others stay silent."""
     sounddevice = load_sounddevice()
+    # On ALSA, PortAudio copies an odd last channel to its neighbour: the sync pulse, to an output
+    # that may hold an earphone. So channels are opened in pairs, where the card has the pair.
+    has_more = sounddevice.query_devices(index)["max_output_channels"] > sound.channels
+    channels = sound.channels + (sound.channels % 2 if has_more else 0)
+
+    def fill(out: Floats32, *rest: object) -> None:
+        out[:, sound.channels :] = 0
+        callback(out[:, : sound.channels], *rest)
+
     try:
         stream = sounddevice.OutputStream(
             device=index,
             samplerate=sound.sample_rate_hz,
-            channels=sound.channels,
+            channels=channels,
             dtype="float32",
             latency=sound.latency_s,
             dither_off=True,  # dither is a hiss as loud as the quietest clicks
-            callback=callback,
+            callback=fill,
         )
         stream.start()
     except sounddevice.PortAudioError as error:
         raise SoundError(
-            f"the sound device cannot play {sound.channels} channels at "
-            f"{sound.sample_rate_hz} Hz: {error}"
+            f"the sound device cannot play {channels} channels at {sound.sample_rate_hz} Hz: "
+            f"{error}"
         ) from None
     return stream
