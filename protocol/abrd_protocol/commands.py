@@ -59,7 +59,7 @@ class Start(StrictModel):
 
 
 class Pause(StrictModel):
-    """Fall silent and keep the averages."""
+    """Fall silent until a resume or a new start, and keep the averages. Never refused."""
 
     type: Literal["pause"] = "pause"
 
@@ -100,7 +100,7 @@ class ResumeRecording(StrictModel):
 
     type: Literal["resume_recording"] = "resume_recording"
     recording: RecordingName | None = None
-    """None takes the newest."""
+    """None takes the one that was begun last."""
 
 
 class ListRecordings(StrictModel):

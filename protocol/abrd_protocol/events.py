@@ -9,6 +9,7 @@ from abrd_protocol.model import Model, Verdict
 from abrd_protocol.results import (
     Counts,
     Evidence,
+    Exposure,
     Notice,
     Result,
     RunInfo,
@@ -25,6 +26,8 @@ class State(Model):
     type: Literal["state"] = "state"
     phase: Phase
     """Only `running` makes sound. `waiting` is an advisory run that wants a level."""
+    silent_because: tuple[str, ...] = ()
+    """Every reason that holds a run silent: `paused`, `no_amplifier`, `long_break`, `no_level`."""
     detail: str = ""
     """What is wrong with the rig now, if anything."""
     amplifier_connected: bool = False
@@ -33,6 +36,7 @@ class State(Model):
     counts: Counts = Counts()
     elapsed_s: float = 0.0
     time_left_s: float | None = None
+    exposure: Exposure | None = None
 
 
 class NormPoint(Model):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from abrd_protocol.events import Event, State
-from abrd_protocol.model import LevelUnit, Model, ProfileName, Verdict
+from abrd_protocol.model import Ear, LevelUnit, Model, ProfileName, Verdict
 from abrd_protocol.results import Result, RunInfo, Threshold
 
 
@@ -32,6 +32,9 @@ class RigInfo(Model):
     two_earphones: bool
     """Both ears in turn, and masking, need this."""
     simulated: bool
+    max_exposure_percent: float | None = None
+    notice: str = ""
+    """Says so, if the configuration file has changed since the daemon read it."""
 
 
 class Snapshot(Model):
@@ -55,6 +58,10 @@ class RecordingSummary(Model):
     screening: Literal["pass", "refer"] | None = None
     interrupted: bool = False
     """`resume_recording` can go on with it."""
+    continued_in: str | None = None
+    """The recording that went on with this interrupted run."""
+    untested_ears: tuple[Ear, ...] = ()
+    """Asked for by the same start, and found in no recording."""
     problem: str = ""
 
 
@@ -88,6 +95,7 @@ class RecordingView(Model):
     """`automatic` with the changes applied."""
     changes: list[Change]
     """Those in force."""
+    summary: RecordingSummary | None = None
 
 
 Reply = Annotated[Ok | Refused | Snapshot | Recordings | RecordingView, Field(discriminator="type")]

@@ -71,6 +71,19 @@ class Counts(Model):
     pending: int = 0
 
 
+class Exposure(Model):
+    """Sound energy in each ear, masking included, in percent of an adult's daily allowance."""
+
+    right_percent: float
+    """This run's, and that of the subject's other runs in the 24 hours before it."""
+    left_percent: float
+    run_right_percent: float
+    """This run's alone."""
+    run_left_percent: float
+    limit_percent: float | None = None
+    """The sound ends before an ear passes this. None only warns."""
+
+
 class Notice(Model):
     """Something the operator should know, with what to do about it."""
 
@@ -97,6 +110,8 @@ class RunInfo(Model):
     masking: bool
     unit: LevelUnit
     max_level_db: float
+    next_ears: tuple[Ear, ...] = ()
+    """Asked for by the same start, and still to come. Each gets a run of its own."""
 
 
 class Series(Model):
@@ -144,6 +159,7 @@ class Result(Model):
     failed: bool = False
     """A fault ended the run; `reason` names it. What was measured until then stands."""
     counts: Counts | None = None
+    exposure: Exposure | None = None
     warnings: list[Notice] = []
     run: RunInfo | None = None
     source: str | None = None

@@ -12,7 +12,6 @@ from abrd.engine.inputs import AmplifierLost
 from abrd.engine.outcome import conclude
 from abrd_drivers.amplifiers.base import CutSweep
 from abrd_drivers.simulation.rig import SimulatedRig
-from abrd_protocol.commands import Pause, Resume
 from support.loop import Loop, rechunked
 
 DEAF = {"threshold_db": "none"}
@@ -145,15 +144,11 @@ def test_gaps_and_nan_cost_only_their_own_sweeps():
 def test_a_pause_and_a_new_amplifier_keep_the_averages():
     loop = Loop(mode="level", levels_db=[60], max_sweeps=500, stop_at_verdict=False)
     loop.run(3)
-    loop.feed(Pause())
-    loop.run(1)
-    played = loop.engine.counts.played
-    assert loop.run(6).counts.played == played
-    loop.feed(Resume())
+    for _ in range(70):
+        loop.hear(loop.next_audio(aloud=False))
     before = loop.run(3).counts.accepted
 
     loop.feed(AmplifierLost("unplugged"))
-    assert (loop.engine.phase, loop.engine.level_db) == ("paused", None)
     loop.rig = SimulatedRig(loop.config.simulation, loop.config.sound, sample_rate_hz=30_000)
     loop.feed(loop.rig.info)
     result = loop.run()

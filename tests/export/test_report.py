@@ -175,7 +175,7 @@ def test_bad_requests_are_named_and_leave_no_file(relabel, tmp_path):
         write_report([out], out / "report.pdf")
     with pytest.raises(InputError, match="ask for a PDF"):
         write_report([relabel()] * 21, out / "report.png")
-    relabel().with_suffix(".review.json").write_text("{")
-    with pytest.raises(InputError, match=r"review.json"):
-        write_report([relabel()], out / "report.pdf")
+    (tmp_path / "empty.abrd").touch()
+    with pytest.raises(InputError, match=r"empty.abrd: not an abrd recording"):
+        write_report([tmp_path / "empty.abrd"], out / "report.pdf")
     assert list(out.iterdir()) == []

@@ -92,9 +92,9 @@ def test_a_file_with_no_whole_header_is_named(whole, tmp_path, size):
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    header = msgpack.packb({"kind": "header", "format_version": 2})
+    header = msgpack.packb({"kind": "header", "format_version": 99})
     (tmp_path / "new.abrd").write_bytes(frame(header))
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 99.*upgrade"):
         Recording(tmp_path / "new.abrd")
 
 

@@ -20,7 +20,8 @@ def run(folder, accepted):
     controller.handle(Start(mode="level", levels_db=[50], max_sweeps=10**6, stop_at_verdict=False))
     while True:
         controller.tick(0.01)
-        accepted.value = controller.state().counts.accepted
+        if (state := controller.state()).run:
+            accepted.value = state.counts.accepted
 
 
 fork, moments = multiprocessing.get_context("fork"), random.Random(0)

@@ -82,7 +82,8 @@ def test_pause_resume_set_and_skip(daemon):
     assert [level.level_db for level in result.levels] == [60, 55, 40]
     assert Recording(daemon.recordings / result.run.recording).replay().result == result
     with pytest.raises(CommandRefusedError, match="no run is in progress"):
-        client.pause()
+        client.resume()
+    assert client.pause().phase == "idle"
 
 
 def test_an_advisory_run_plays_only_what_it_is_told(daemon):

@@ -7,6 +7,7 @@ import numpy as np
 from abrd.service.config import Config
 from abrd.service.planning import plan_runs
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry
+from abrd_drivers.sound.references import USUAL_REFERENCE_DB_PESPL
 from abrd_drivers.sound.train import ClickTrain
 from abrd_protocol.commands import Start
 
@@ -27,11 +28,16 @@ def calibration(rig, **changes):
         "device": "card",
         "sample_rate_hz": rig.sound.sample_rate_hz,
         "full_scale_db_pespl": FULL_SCALE_DB,
-        "nhl_reference_db_pespl": 35.5,
         "date": datetime.date(2026, 1, 1),
     }
+    usual_db = USUAL_REFERENCE_DB_PESPL[rig.sound.transducer]
     entries = [
-        CalibrationEntry(ear=ear, stimulus=name, channel=rig.sound.channel(ear), **fields | changes)
+        CalibrationEntry(
+            ear=ear,
+            stimulus=name,
+            channel=rig.sound.channel(ear),
+            **{"nhl_reference_db_pespl": usual_db.get(name, 35.5)} | fields | changes,
+        )
         for ear in ("left", "right")
         for name in ("click", "chirp", "pip500", "pip4000", "pip32000", "noise")
     ]

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from abrd.service.planning import check_resumable, plan_muted_run
 from abrd_drivers.errors import RefusedError, SoundError
+from abrd_drivers.sound.plausibility import reference_limits_db
 from abrd_drivers.sound.portaudio import refuse_alias
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.train import ClickTrain
@@ -22,6 +23,7 @@ from sound.rigs import LEFT, RIGHT, SYNC, calibration, config, highest_db, plan,
 )
 def test_no_command_lifts_the_infant_cap(profile, stimulus, transducer, reference_db, max_level_db):
     rig = config("infant", transducer=transducer)
+    reference_db = min(reference_db, reference_limits_db(transducer, stimulus)[1])
     entries = calibration(rig, nhl_reference_db_pespl=reference_db)
     run = plan(rig, entries, profile=profile, stimulus=stimulus, max_level_db=max_level_db)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from abrd.engine.engine import Engine
-from abrd.engine.inputs import Played
+from abrd.engine.inputs import Abort, Played
 from abrd.service.config import Config
 from abrd.service.demo import run_in_process
 from abrd.service.planning import plan_runs
@@ -51,9 +51,9 @@ class Loop:
         self.inputs.append(item)
         self.events += self.engine.feed(item)
 
-    def next_audio(self):
+    def next_audio(self, *, aloud=True):
         audio = np.zeros((STEP_FRAMES, self.settings.programme.sound.channels), np.float32)
-        self.train.want(self.engine.level_db)
+        self.train.want(self.engine.level_db if aloud else None)
         self.train.fill(audio)
         self.feed(Played(tuple(self.train.take_played())))
         return audio
@@ -67,6 +67,8 @@ class Loop:
             if self.engine.finished:
                 break
             self.hear(self.next_audio())
+            if objection := self.engine.objection:
+                self.feed(Abort(objection))
         return self.engine.result()
 
 

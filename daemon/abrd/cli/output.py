@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from abrd_protocol.results import Result
+from abrd_protocol.words import describe_exposure
 
 VERDICT_STYLES = {"present": "green", "absent": "cyan", "inconclusive": "yellow"}
 
@@ -32,17 +33,20 @@ def print_result(result: Result, *, as_json: bool) -> None:
         console.print(plain(result.source, "bold"))
     if run := result.run:
         words = (run.subject, f"{run.ear} ear", run.stimulus, f"{run.rate_hz:g}/s", run.transducer)
-        console.print(plain(", ".join(filter(None, words))))
+        cap = f"{run.profile} profile, cap {run.max_level_db:g} {unit}"
+        console.print(plain(", ".join(filter(None, (*words, cap)))))
     console.print(_level_table(result, unit))
     for level in result.levels:
         if level.verdict == "inconclusive" and level.reason:
             console.print(plain(f"{level.level_db:g} {unit}: {level.reason}", "dim"))
     for notice in result.warnings:
         console.print(plain(f"Warning: {notice.message}", "yellow"))
+    if result.exposure:
+        console.print(f"Exposure: {describe_exposure(result.exposure)}", style="dim")
     if result.reason:
         console.print(plain(f"Ended: {result.reason}", "red" if result.failed else "dim"))
-    if result.screening:
-        console.print(f"Screening: {result.screening}", style="bold")
+    if result.screening or (run and run.mode == "screen"):
+        console.print(f"Screening: {result.screening or 'no result'}", style="bold")
     else:
         known = result.threshold.level_db is not None
         line = f"Threshold: {result.threshold.notation()}" + (f" {unit}" if known else "")

@@ -12,6 +12,14 @@ from abrd.cli.output import VERDICT_STYLES, figure, plain, print_result
 from abrd_protocol import events
 from abrd_protocol.events import Averages, Event, State
 from abrd_protocol.results import Result
+from abrd_protocol.words import describe_exposure, describe_run
+
+SILENT_BECAUSE = {
+    "paused": "silent until `abrd resume`",
+    "long_break": "silent for over a minute, so it goes on only with `abrd resume`",
+    "no_amplifier": "waiting for the amplifier",
+    "no_level": "waiting for `abrd level`",
+}
 
 
 def show_progress(stream: Iterable[Event], *, as_json: bool) -> list[Result]:
@@ -56,11 +64,19 @@ def describe_state(state: State) -> str:
         ]
         if state.time_left_s is not None:
             words.append(f"about {state.time_left_s:.0f} s left")
+    words += [SILENT_BECAUSE.get(reason, reason) for reason in state.silent_because]
     return " | ".join(filter(None, (*words, state.detail)))
+
+
+def exposure_lines(state: State) -> list[str]:
+    busy = state.phase != "idle"
+    return [f"Exposure: {describe_exposure(state.exposure)}"] if busy and state.exposure else []
 
 
 def _line(event: Event) -> tuple[str, str] | None:
     match event:
+        case events.RunStarted():
+            return describe_run(event.run), "bold"
         case events.LevelChanged():
             return f"{event.level_db:g} dB: {event.reason}", "dim"
         case events.Recommendation():
@@ -82,4 +98,4 @@ def _status(state: State, averages: dict[float, Averages]) -> Group:
             share = math.log(max(value, 1)) / math.log(limit)
             bars.add_row(name, ProgressBar(total=1, completed=share, width=30))
         bars.add_row("noise", f"{figure(level.residual_noise_nv)} nV")
-    return Group(plain(describe_state(state), "bold"), bars)
+    return Group(plain(describe_state(state), "bold"), *map(plain, exposure_lines(state)), bars)

@@ -2,67 +2,68 @@
 
 from collections.abc import Iterable
 
+from abrd.engine.exposure import ExposureAccount
 from abrd.engine.inputs import Abort, AmplifierLost, Input, Played, Restarted
+from abrd.engine.not_done import unplayed_levels, untested_ears
 from abrd.engine.rig_warnings import Monitor
 from abrd.engine.settings import RunSettings
 from abrd.engine.signal.epochs import EpochCutter
 from abrd.engine.track.assessment import Assessment
+from abrd.engine.watchdog import Watchdog
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError, RefusedError, UnsuitableAmplifierError
-from abrd_protocol.commands import Pause, Resume, RunCommand, SetLevel, SkipLevel, Stop
-from abrd_protocol.events import Event, LevelChanged, Phase, WarningRaised
+from abrd_protocol.commands import RunCommand, SetLevel, SkipLevel, Stop
+from abrd_protocol.events import Event, LevelChanged, WarningRaised
 from abrd_protocol.results import Counts, Notice, Result
-
-UNMATCHED_S, UNMATCHED_AT_LEAST = 4.0, 60
-NO_TRIGGERS = (
-    "No triggers arrive from the amplifier. Wire the sound card's channel {channel} to the "
-    "amplifier's trigger input, or to a spare input named by amplifier.sync_channel."
-)
-WRONG_TRIGGERS = (
-    "The amplifier's triggers do not match the clicks. Check that the sound card's channel "
-    "{channel} is what triggers it, that the sync line is clean, and that the amplifier's stated "
-    "sample rate is right within 1%."
-)
 
 
 class Engine:
-    """The same inputs in the same order give the same result, however the samples are chunked."""
+    """The same inputs in the same order give the same result, however the samples are chunked.
+
+    It says which level it wants. Whether that sounds is the life cycle's to say.
+    """
 
     def __init__(self, settings: RunSettings, info: StreamInfo) -> None:
         self.settings = settings
         self.cutter = EpochCutter(settings, info)
         self.assessment = Assessment(settings.plan, settings.criteria, self.cutter.grid)
-        self.failed = False
+        self.exposure = ExposureAccount(settings)
+        self.stopped = False
         self._monitor = Monitor(settings)
-        self._paused = False
-        self._amplifier_fault: str | None = None
+        self._watchdog = Watchdog(settings)
         self._unconsumed = 0
         self._early_choices: list[SetLevel | SkipLevel] = []
 
     def begin(self) -> list[Event]:
-        notices = [
-            raised
-            for notice in self.settings.notices
-            for raised in self._monitor.raise_once(notice.code, notice.message, notice.level_db)
-        ]
-        return self._with_masking(_warnings(notices) + self.assessment.begin())
+        # The forecast is for whoever starts the run. The result tells what came of it.
+        forecast = _warnings(filter(None, [self.exposure.forecast()]))
+        warnings = self._raise_once(self.settings.notices) + forecast
+        return self._with_masking(warnings + self.assessment.begin())
 
     @property
     def finished(self) -> bool:
         return self.assessment.finished
 
     @property
-    def phase(self) -> Phase:
-        if self.finished:
-            return "idle"
-        if self._paused or self._amplifier_fault:
-            return "paused"
-        return "waiting" if self.assessment.level_db is None else "running"
+    def failed(self) -> bool:
+        return self.assessment.failed
 
     @property
     def level_db(self) -> float | None:
-        """What should sound now. None is silence."""
-        return self.assessment.level_db if self.phase == "running" else None
+        """The wanted level. None once it has finished, and while an advisory run waits."""
+        return self.assessment.level_db
+
+    @property
+    def objection(self) -> str | None:
+        """Why the wanted level must sound no longer.
+
+        Whoever plays it answers with an `Abort`. A recording holds that, so a replay ends where
+        the run did, whatever the limits were then.
+        """
+        if self.level_db is None:
+            return None
+        alarm = self._watchdog.alarm(self.assessment.why_unusable)
+        return alarm or self.exposure.objection(self.level_db)
 
     @property
     def counts(self) -> Counts:
@@ -79,11 +80,15 @@ class Engine:
         """Without wave marks, which are made outside the engine so as not to delay it."""
         result = self.assessment.result()
         own = sorted(self._monitor.notices.values(), key=lambda notice: notice.code)
+        if self.finished:
+            own += unplayed_levels(self.settings, self.assessment.levels_db)
+        if self.failed or self.stopped:
+            own += untested_ears(self.settings.run.next_ears)
         return result.model_copy(
             update={
                 "run": self.settings.run,
                 "counts": self.counts,
-                "failed": self.failed,
+                "exposure": self.exposure.summary(),
                 "warnings": [*result.warnings, *own],
             }
         )
@@ -96,14 +101,12 @@ class Engine:
             raise RefusedError("no level is being played; send set_level")
 
     def feed(self, item: Input) -> list[Event]:
-        if self.finished:
-            if isinstance(item, Played):  # they were on their way when the run ended
-                self.cutter.add_clicks(item.clicks)
-            return []
+        if self.finished:  # only clicks still count: they were on their way when the run ended
+            return self._add_clicks(item) if isinstance(item, Played) else []
         try:
             events = self._apply(item)
         except (UnsuitableAmplifierError, InputError) as error:  # its sweeps are of no use
-            return self._fail(str(error))
+            return self.assessment.fail(str(error))
         if not self.finished:
             events += self._assess()
         return self._with_masking(events)
@@ -112,30 +115,39 @@ class Engine:
         match item:
             case Block():
                 self.cutter.add_block(item)
+                if item.triggers:
+                    self._watchdog.see_trigger()
                 if item.leads_off:
                     return _warnings(self._monitor.see_leads(item.leads_off))
             case Played():
-                self.cutter.add_clicks(item.clicks)
+                return self._add_clicks(item)
             case CutSweep():
+                self._watchdog.see_trigger()
                 self._add_sweep(item)
             case StreamInfo():
-                self._amplifier_fault = None
+                self._watchdog.see_stream()
                 self.cutter.restart(item)
             case AmplifierLost():
-                self._amplifier_fault = item.reason
                 message = f"The amplifier was lost, and the run paused: {item.reason}"
                 return _warnings(self._monitor.raise_once("amplifier_lost", message))
             case Restarted():
-                self._paused = False
-            case Pause() | Resume():
-                self._paused = isinstance(item, Pause)
+                self._watchdog = Watchdog(self.settings)
+                self.assessment.try_again()
             case SetLevel() | SkipLevel():
                 return self._choose(item)
             case Stop():
+                self.stopped = True
                 return self.assessment.finish("Stopped by the operator.")
             case Abort():
-                return self._fail(item.reason)
+                return self.assessment.fail(item.reason)
         return []
+
+    def _add_clicks(self, played: Played) -> list[Event]:
+        self.cutter.add_clicks(played.clicks)
+        self._watchdog.see_clicks(len(played.clicks))
+        self.exposure.add(played.clicks)
+        events = self._raise_once(self.exposure.passed())
+        return events + self.assessment.count_played(self.cutter.matcher.played)
 
     def _choose(self, command: SetLevel | SkipLevel) -> list[Event]:
         if not self.assessment.accepted + self.assessment.rejected:
@@ -160,26 +172,21 @@ class Engine:
     def _assess(self) -> list[Event]:
         epochs = self.cutter.take()
         if epochs is None:
-            return self._check_triggers()
+            return []
         assessment = self.assessment
-        before = assessment.accepted + assessment.rejected
+        before, usable = assessment.accepted + assessment.rejected, assessment.usable
         events = assessment.add(epochs.sweeps)
         consumed = assessment.accepted + assessment.rejected - before
         self._unconsumed += len(epochs.matches) - consumed
+        self._watchdog.see_sweeps(consumed, usable=assessment.usable - usable)
         return events + _warnings(self._monitor.see_sweeps(epochs.matches[:consumed], self.cutter))
 
-    def _check_triggers(self) -> list[Event]:
-        limit = max(UNMATCHED_AT_LEAST, UNMATCHED_S * self.settings.plan.rate_hz)
-        if self.cutter.pending <= limit or self._amplifier_fault:
-            return []
-        matcher = self.cutter.matcher
-        silent = matcher.pending > limit / 2 and matcher.triggers_since_match < limit / 10
-        advice = NO_TRIGGERS if silent else WRONG_TRIGGERS
-        return self._fail(advice.format(channel=self.settings.programme.sound.sync_channel))
-
-    def _fail(self, reason: str) -> list[Event]:
-        self.failed = True
-        return self.assessment.finish(reason)
+    def _raise_once(self, notices: Iterable[Notice]) -> list[Event]:
+        return _warnings(
+            raised
+            for notice in notices
+            for raised in self._monitor.raise_once(notice.code, notice.message, notice.level_db)
+        )
 
     def _with_masking(self, events: list[Event]) -> list[Event]:
         levels_db = [event.level_db for event in events if isinstance(event, LevelChanged)]

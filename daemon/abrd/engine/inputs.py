@@ -14,7 +14,7 @@ class Played:
 
 @dataclass(frozen=True)
 class AmplifierLost:
-    """The run waits in silence for the next `StreamInfo`."""
+    """No samples come until the next `StreamInfo`."""
 
     reason: str
 

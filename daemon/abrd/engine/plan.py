@@ -22,7 +22,7 @@ class Plan(StrictModel):
     resolution_db: Annotated[float, Field(ge=1, le=20)] = 10.0
     advisory: bool = False
     time_budget_s: Annotated[float, Field(gt=0, le=86_400)] | None = None
-    """Counted in sweeps at `rate_hz`, so that pauses are free and a replay agrees."""
+    """Counted in stimuli played at `rate_hz`, so that pauses are free and a replay agrees."""
     max_sweeps: Annotated[int, Field(ge=1, le=10**9)] | None = None
     """For each level, in place of the configured limit."""
     stop_at_verdict: bool = True

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd_drivers.amplifiers.settings import AmplifierSettings
+from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.programme import Programme
 from abrd_protocol.model import StrictModel
 from abrd_protocol.results import Notice, RunInfo
@@ -22,6 +23,9 @@ class RunSettings(StrictModel):
     """How long after each trigger the EEG is replaced by a straight line."""
     notices: tuple[Notice, ...] = ()
     """What was already worth a warning when the run was planned."""
+    earlier_dose: Dose = Dose()
+    """What the subject's other runs played in the day before this one."""
+    max_exposure_percent: Annotated[float, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _plan_is_playable(self) -> Self:

@@ -13,7 +13,7 @@ from abrd.analysis.traces import Grid
 from abrd.engine.outcome import Outcome
 from abrd.recording.cutting import cut_sweeps
 from abrd.recording.reader import Recording
-from abrd.recording.reviews import changes_in_force, reviewed_result
+from abrd.recording.reviews import read_review
 from abrd.recording.timeline import Timeline, read_parts, survey
 from abrd_drivers.arrays import Floats, Floats32
 from abrd_protocol.events import Averages
@@ -82,8 +82,8 @@ class RecordingArrays:
 
     @property
     def reviewed(self) -> Result:
-        """The result with the operator's changes applied."""
-        return reviewed_result(self._outcome, changes_in_force(self.path))
+        """The result with the operator's changes applied. Its warnings tell of lost ones."""
+        return read_review(self._recording, self._outcome).result
 
     def averages(self) -> dict[float, AverageArrays]:
         """By level, loudest first. A level with too few sweeps for an A and a B is left out."""

@@ -89,7 +89,8 @@ class Recording:
         engine = self.new_engine()
         for item in self.inputs():
             engine.feed(item)
-        engine.feed(Abort(CUT_SHORT))
+        # Version 1 holds no `Abort` for a run that found no triggers.
+        engine.feed(Abort(engine.objection or CUT_SHORT))
         result = engine.result()
         if self.damage:
             result = result.model_copy(

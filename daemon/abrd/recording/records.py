@@ -13,23 +13,42 @@ from abrd.engine.settings import RunSettings
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.checked import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
 from abrd_drivers.arrays import Floats32
+from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.train import Click
 from abrd_protocol.commands import RunCommand
 from abrd_protocol.events import Event
+from abrd_protocol.model import StrictModel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_POSITION = 2**53  # beyond it a float cannot count samples
+MAX_DOSE_PERCENT = 1e6
 _COMMAND: TypeAdapter[RunCommand] = TypeAdapter(RunCommand)
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _OUTCOME = TypeAdapter(Outcome)
 _STREAM = TypeAdapter(StreamInfo)
 
 
+class Place(StrictModel):
+    """Where a recording stands among those that one start led to: its ears and their resumes."""
+
+    request: str
+    """Random, and the same in them all."""
+    part: int
+    """One more in each."""
+    opened_s: float
+    """Unix time."""
+
+
 @dataclass(frozen=True)
 class Header:
     settings: RunSettings
     stream: StreamInfo
+    """The one that holds where this copy of the header stands."""
     abrd_version: str
+    place: Place | None = None
+    """None in version 1."""
+    queue: tuple[RunSettings, ...] = ()
+    """The runs that are to follow this one."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +112,8 @@ def _fields(record: Record) -> dict[str, Any]:
                 "abrd_version": record.abrd_version,
                 "settings": record.settings.model_dump(mode="json"),
                 "stream": asdict(record.stream),
+                "place": record.place and record.place.model_dump(),
+                "queue": [settings.model_dump(mode="json") for settings in record.queue],
             }
     return {"kind": "command", "command": record.model_dump()}
 
@@ -131,8 +152,13 @@ def _record(fields: dict[str, Any]) -> Record:
         case "header":
             if fields["format_version"] > FORMAT_VERSION:
                 raise NewerFormatError(fields["format_version"])
-            settings = RunSettings.model_validate(fields["settings"])
-            return Header(settings, _stream(fields["stream"]), fields["abrd_version"])
+            return Header(
+                RunSettings.model_validate(fields["settings"]),
+                _stream(fields["stream"]),
+                fields["abrd_version"],
+                Place.model_validate(fields["place"]) if fields.get("place") else None,
+                tuple(map(RunSettings.model_validate, fields.get("queue", ()))),
+            )
     raise ValueError(f"unknown kind of record {fields['kind']!r:.40}")
 
 
@@ -142,8 +168,13 @@ def _within(value: float, limit: float) -> float:
     return float(value)
 
 
-def _click(time_s: float, level_db: float, polarity: int) -> Click:
-    return Click(_within(time_s, MAX_POSITION), _within(level_db, 200), int(_within(polarity, 1)))
+def _click(time_s: float, level_db: float, polarity: int, dose: list[float] | None = None) -> Click:
+    return Click(
+        _within(time_s, MAX_POSITION),
+        _within(level_db, 200),
+        int(_within(polarity, 1)),
+        None if dose is None else Dose(*(_within(part, MAX_DOSE_PERCENT) for part in dose)),
+    )
 
 
 def _stream(fields: dict[str, Any]) -> StreamInfo:

@@ -2,41 +2,56 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from abrd.analysis.threshold import threshold_of
 from abrd.analysis.traces import Grid
-from abrd.disk.files import replace_file
-from abrd.disk.text import read_text
 from abrd.engine.outcome import Outcome
-from abrd_drivers.errors import InputError, RefusedError
+from abrd.engine.screening import screening_of
+from abrd.recording.reader import Recording
+from abrd.recording.review_file import append_change, read_changes, review_path
+from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import Review
 from abrd_protocol.events import Averages
 from abrd_protocol.marks import Wave
-from abrd_protocol.model import StrictModel
 from abrd_protocol.replies import Change
-from abrd_protocol.results import LevelResult, Result
-from abrd_protocol.wire import describe
+from abrd_protocol.results import LevelResult, Notice, Result
 
 TROUGH_WITHIN_MS = 4.0
 
 
-class _ReviewFile(StrictModel):
-    format_version: Literal[1] = 1
-    changes: list[Change] = []
-    """All that were ever made, oldest first."""
+class Reviewed(NamedTuple):
+    result: Result
+    changes: list[Change]
+    """Those in force."""
+    notices: list[Notice]
+    """Of changes that were lost. The result's warnings hold them too."""
 
 
-def changes_in_force(recording: Path) -> list[Change]:
-    latest = {change.level_db: change for change in _read(recording).changes}
-    return [
-        change
-        for change in latest.values()
-        if change.verdict or change.wave_v_ms is not None or change.remove_wave_v or change.note
-    ]
+def read_review(recording: Recording, outcome: Outcome) -> Reviewed:
+    """Damage to the review costs the changes that it touches, and never the recording."""
+    history, damage = read_changes(recording.path)
+    latest, problems = {change.level_db: change for change in history}, [damage] if damage else []
+    levels, changes = [], []
+    for level in outcome.result.levels:
+        change = latest.get(level.level_db)
+        if change and _says_something(change):
+            try:
+                level = _changed(level, change, outcome.averages)
+                changes.append(change)
+            except RefusedError as error:
+                problems.append(
+                    f"A change in {review_path(recording.path).name} is left out: {error}."
+                )
+        levels.append(level)
+    notices = [Notice(code="review_damaged", message=" ".join(problems))] if problems else []
+    warnings = [*outcome.result.warnings, *notices]
+    result = outcome.result.model_copy(update={"levels": levels, "warnings": warnings})
+    if any(change.verdict for change in changes):
+        result = _judged_again(result, recording)
+    return Reviewed(result, sorted(changes, key=history.index), notices)
 
 
 def add_review(recording: Path, outcome: Outcome, review: Review) -> None:
@@ -46,26 +61,20 @@ def add_review(recording: Path, outcome: Outcome, review: Review) -> None:
     if review.wave_v_ms is not None:
         _wave_at(outcome.averages, levels[review.level_db], review.wave_v_ms)
     time = datetime.now().astimezone().isoformat(timespec="seconds")
-    changes = [*_read(recording).changes, Change(**review.model_dump(), time=time)]
-    replace_file(_path(recording), _ReviewFile(changes=changes).model_dump_json(indent=1))
+    append_change(recording, Change(**review.model_dump(), time=time))
 
 
-def reviewed_result(outcome: Outcome, changes: list[Change]) -> Result:
-    by_level = {change.level_db: change for change in changes}
-    result = outcome.result
-    levels = [
-        _changed(level, by_level[level.level_db], outcome.averages)
-        if level.level_db in by_level
-        else level
-        for level in result.levels
-    ]
-    result = result.model_copy(update={"levels": levels})
-    if not any(change.verdict for change in changes):
-        return result
-    threshold = threshold_of({level.level_db: level.verdict for level in levels})
-    screening = result.screening and (
-        "pass" if all(level.verdict == "present" for level in levels) else "refer"
-    )
+def _says_something(change: Change) -> bool:
+    moves_wave_v = change.wave_v_ms is not None or change.remove_wave_v
+    return bool(change.verdict or change.note or moves_wave_v)
+
+
+def _judged_again(result: Result, recording: Recording) -> Result:
+    plan, screening = recording.settings.plan, None
+    threshold = threshold_of({level.level_db: level.verdict for level in result.levels})
+    if plan.mode == "screen":
+        tested = result.screening is not None and not result.failed
+        screening = screening_of(threshold, plan.levels_db[0], tested=tested)
     return result.model_copy(update={"threshold": threshold, "screening": screening})
 
 
@@ -96,15 +105,3 @@ def _wave_at(averages: list[Averages], level: LevelResult, latency_ms: float) ->
             height_uv = np.interp(latency_ms, grid.times_ms, mean_uv) - after_uv.min()
             return Wave(latency_ms=latency_ms, amplitude_nv=max(0.0, 1000 * float(height_uv)))
     raise RefusedError(f"there is no trace at {latency_ms:g} ms for {level.level_db:g} dB")
-
-
-def _path(recording: Path) -> Path:
-    return recording.with_suffix(".review.json")
-
-
-def _read(recording: Path) -> _ReviewFile:
-    path = _path(recording)
-    try:
-        return _ReviewFile.model_validate_json(read_text(path)) if path.exists() else _ReviewFile()
-    except ValidationError as error:
-        raise InputError(f"{path}: {describe(error)}") from None

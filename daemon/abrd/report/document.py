@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -18,6 +18,7 @@ from abrd.report.page import draw_page
 from abrd_drivers.errors import InputError
 
 PNG_DPI, MAX_PNG_PAGES = 150, 20
+DAMAGE_CODES = ("damaged", "review_damaged")
 STYLE = {
     "text.parse_math": False,  # a label with dollar signs stays text
     "text.hinting": "none",  # or a PNG's lines are wider than they were measured
@@ -26,33 +27,59 @@ STYLE = {
 }
 
 
-def write_report(paths: Sequence[Path], out: Path, *, overwrite: bool = False) -> None:
+class Reported(NamedTuple):
+    warnings: list[str]
+    """Of damage, and of files in a folder that were left out."""
+    errors: list[str]
+    """Of files that were asked for by name, and left out."""
+
+
+def write_report(paths: Sequence[Path], out: Path, *, overwrite: bool = False) -> Reported:
+    """A file that cannot be read costs its own page."""
     write = {".pdf": _write_pdf, ".png": _write_png}.get(out.suffix.lower())
     if write is None:
         raise InputError(f"{out}: a report's name must end in .pdf or .png")
-    recordings = [Recording(found) for path in paths for found in _recordings_at(path)]
+    recordings, left_out = _open(paths)
     if write is _write_png and len(recordings) > MAX_PNG_PAGES:
         raise InputError(
             f"{out}: {len(recordings)} pages are too many for a PNG, which holds up to "
             f"{MAX_PNG_PAGES}; ask for a PDF"
         )
+    reported = Reported(
+        warnings=[f"left out {why}" for path, why in left_out.items() if path not in paths],
+        errors=[f"left out {why}" for path, why in left_out.items() if path in paths],
+    )
     with (
         matplotlib.style.context(["default", STYLE]),
         batch_in(out.parent, overwrite=overwrite) as batch,
         batch.create(out.name) as file,
     ):
-        write(_pages(recordings), file)
+        write(_pages(recordings, len(left_out), reported.warnings), file)
+    return reported
 
 
-def _recordings_at(path: Path) -> list[Path]:
-    if not (found := find_recordings(path)):
-        raise InputError(f"{path}: holds no recordings")
-    return found
+def _open(paths: Sequence[Path]) -> tuple[list[Recording], dict[Path, str]]:
+    recordings, left_out = [], {}
+    for path in paths:
+        if not (found := find_recordings(path)):
+            left_out[path] = f"{path}: holds no recordings"
+        for each in found:
+            try:
+                recordings.append(Recording(each))
+            except InputError as error:
+                left_out[each] = str(error)
+    if not recordings:
+        raise InputError("; ".join(left_out.values()))
+    return recordings, left_out
 
 
-def _pages(recordings: Sequence[Recording]) -> Iterator[Figure]:
+def _pages(recordings: list[Recording], left_out: int, warnings: list[str]) -> Iterator[Figure]:
+    missing = f"; unreadable files left out: {left_out}" if left_out else ""
     for number, recording in enumerate(recordings, 1):
-        yield draw_page(read_findings(recording), f"Page {number} of {len(recordings)}")
+        findings = read_findings(recording)
+        notices = [*findings.automatic.warnings, *findings.notices]
+        warnings += [notice.message for notice in notices if notice.code in DAMAGE_CODES]
+        yield draw_page(findings, f"Page {number} of {len(recordings)}{missing}")
 
 
 def _write_pdf(pages: Iterable[Figure], file: BinaryIO) -> None:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from abrd.analysis.profiles import Profile
 from abrd.recording.arrays import AverageArrays, average_arrays
+from abrd.recording.folder import Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header
-from abrd.recording.reviews import changes_in_force, reviewed_result
+from abrd.recording.reviews import read_review
 from abrd_protocol.replies import Change
-from abrd_protocol.results import LevelResult, Result, RunInfo
+from abrd_protocol.results import LevelResult, Notice, Result, RunInfo
 
 EAR_COLOURS = {"right": "#c62828", "left": "#1553b5"}
 
@@ -35,6 +36,8 @@ class Findings:
     reviewed: Result
     rows: list[Row]
     """Loudest first."""
+    notices: list[Notice]
+    """About the files, where the result's warnings are about the run."""
 
     @property
     def run(self) -> RunInfo:
@@ -58,9 +61,14 @@ class Findings:
 
 
 def read_findings(recording: Recording) -> Findings:
+    notices = [recording.damage_notice()] if recording.damage else []
     outcome = recording.outcome()
-    changes = {change.level_db: change for change in changes_in_force(recording.path)}
-    reviewed = reviewed_result(outcome, list(changes.values()))
+    reviewed, in_force, lost = read_review(recording, outcome)
+    changes = {change.level_db: change for change in in_force}
+    run, path = recording.settings.run, recording.path
+    if run.next_ears or outcome.result.failed:
+        notices += Folder(path.parent).notices(run, path.name)
+    known = {notice.code for notice in outcome.result.warnings}
     traces = average_arrays(outcome)
     return Findings(
         file_name=recording.path.name,
@@ -71,4 +79,5 @@ def read_findings(recording: Recording) -> Findings:
             Row(level, changed, changes.get(level.level_db), traces.get(level.level_db))
             for level, changed in zip(outcome.result.levels, reviewed.levels, strict=True)
         ],
+        notices=[notice for notice in notices + lost if notice.code not in known],
     )

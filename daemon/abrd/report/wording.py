@@ -8,6 +8,7 @@ from abrd.recording.cutting import reject_uv
 from abrd.report.findings import Findings, Row
 from abrd_drivers.sound.calibration import CalibrationEntry
 from abrd_protocol.results import Result
+from abrd_protocol.words import describe_exposure
 
 DISCLAIMER = "Research software, not a certified medical device."
 SIMULATED = "SIMULATED. The rig was a simulation: this is not a measurement of any ear."
@@ -72,6 +73,7 @@ def settings_table(findings: Findings) -> list[tuple[str, str]]:
     settings, stream, run = findings.header.settings, findings.header.stream, findings.run
     cap = f"capped at {run.max_level_db:g} {findings.unit}"
     start_ms, end_ms = findings.profile.response_ms
+    exposure = findings.automatic.exposure
     rows = {
         "Test": f"{run.profile} profile, {MODES[run.mode]}{', advisory' * run.advisory}",
         "Stimulus": f"{run.rate_hz:g}/s, {settings.plan.polarity}, {cap}",
@@ -82,13 +84,15 @@ def settings_table(findings: Findings) -> list[tuple[str, str]]:
         "Verdicts": _criteria(findings),
         "Noise": f"RMS noise left in the mean of A and B, {start_ms:.3g}-{end_ms:.3g} ms",
         "Sweeps": _counts(findings.automatic),
+        "Exposure": describe_exposure(exposure) if exposure else "",
         "End": "" if findings.automatic.failed else findings.automatic.reason,
     }
     return [(title, text) for title, text in rows.items() if text]
 
 
 def warnings(findings: Findings) -> list[str]:
-    return [sentence(notice.message) for notice in findings.automatic.warnings]
+    notices = [*findings.notices, *findings.automatic.warnings]
+    return [sentence(notice.message) for notice in notices]
 
 
 def changes(findings: Findings) -> list[str]:

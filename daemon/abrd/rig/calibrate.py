@@ -17,14 +17,13 @@ from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound import references
 from abrd_drivers.sound.calibration import MASKING, CalibrationEntry, Coupler, Method
 from abrd_drivers.sound.output import SoundCard
+from abrd_drivers.sound.plausibility import reference_limits_db
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.stimuli import waveform
 from abrd_protocol.model import Ear
 
 TRANSIENTS = ("click", "chirp")
 LOWEST_FULL_SCALE_DB = 60.0
-REFERENCE_DB_PESPL = (-10.0, 45.0)
-ABOVE_USUAL_REFERENCE_DB = 5.0
 DELAY_MS = (0.0, 10.0)
 INTRODUCTION = f"""\
 Set the mixer and any volume knob as they will stay: a later change voids the calibration.
@@ -66,6 +65,11 @@ def calibrate(
         for stimulus in stimuli:
             entry = _measure(sitting, bench, stimulus)
             _store(sitting, [entry.model_copy(update={"ear": ear}) for ear in served])
+    if objections := file.objections():
+        raise ImplausibleError(
+            f"{file.path} is saved, but these figures stay silent until they are measured again: "
+            + "; ".join(objections)
+        )
     dialogue.say("Done. Leave the mixer volume as it is now, and run `abrd check`.")
 
 
@@ -158,9 +162,10 @@ def _ask_reference(sitting: _Sitting, stimulus: str, old: CalibrationEntry | Non
     if stimulus == MASKING or PROFILES[config.profile].unit != "nHL":
         return known_db
     usual_db = references.USUAL_REFERENCE_DB_PESPL[config.sound.transducer].get(stimulus)
-    lowest_db, highest_db = REFERENCE_DB_PESPL
+    lowest_db, highest_db = reference_limits_db(config.sound.transducer, stimulus)
+    if known_db is not None and known_db > highest_db:  # Enter alone must not keep it
+        known_db = None
     if usual_db is not None:
-        highest_db = usual_db + ABOVE_USUAL_REFERENCE_DB
         dialogue.say(f"The usual reference, {usual_db:g}, is from memory: check it in ISO 389-6.")
     where = " in an ear simulator" if sitting.coupler else ""
     question = f"0 dB nHL of the {stimulus}, in dB peSPL{where}"

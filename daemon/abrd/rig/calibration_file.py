@@ -8,6 +8,7 @@ from abrd.disk.files import replace_file, writing
 from abrd.service.toml_files import read_calibration, toml_text
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry, same_device
+from abrd_drivers.sound.plausibility import objections
 
 GAIN_CHANGE_DB = 3.0
 HEADING = """\
@@ -43,6 +44,17 @@ class CalibrationFile:
         entries |= {entry.key: entry for entry in stale + measured}
         self._write(Calibration(format_version=1, entry=list(entries.values())))
         return stale
+
+    def objections(self) -> list[str]:
+        """To the entries just measured, in the light of the whole file. One for each stimulus."""
+        calibration = read_calibration(self.path)
+        found = {
+            entry.stimulus: objection
+            for entry in calibration.entry
+            if entry.key in self._measured
+            for objection in objections(calibration, entry)
+        }
+        return list(dict.fromkeys(found.values()))
 
     def _entries(self) -> dict[tuple[str, str, str], CalibrationEntry]:
         if not self.path.exists():

@@ -1,6 +1,5 @@
 """Tests a rig before the subject waits. Only the sync pulse is played."""
 
-import datetime
 from contextlib import closing
 
 from abrd.rig.eeg_checks import eeg_findings
@@ -14,7 +13,6 @@ from abrd_drivers.errors import AbrdError, AmplifierError
 from abrd_protocol.commands import Start
 from abrd_protocol.model import Ear
 
-CALIBRATION_LIFE = datetime.timedelta(days=365)
 EARS: tuple[Ear, ...] = ("right", "left")
 
 
@@ -59,9 +57,7 @@ def _calibration(config: Config, rig: Rig, ear: Ear) -> Finding:
     except AbrdError as error:
         return judged(name, str(error), "Until then, this ear cannot be tested.", fail=True)
     entry, levels_db = settings.programme.stimulus, settings.plan.levels_db
-    doubts = [notice.message for notice in settings.notices if notice.code == "range"]
-    if entry.transducer != "simulated" and datetime.date.today() - entry.date > CALIBRATION_LIFE:
-        doubts.append("It is over a year old: run `abrd calibrate`.")
+    doubts = [n.message for n in settings.notices if n.code in ("range", "calibration")]
     if entry.transducer == "simulated" and config.simulation is None:
         doubts.append("It is the simulated earphone's, and holds for no real one.")
     return judged(

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
 from abrd.rig.dialogue import Dialogue
 from abrd.rig.signals import LOUDEST_DBFS, OpenCard, Signal, meter_programme
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.calibration import MASKING, Method
+from abrd_drivers.sound.plausibility import TRANSIENT_TONE, fits_tone
 from abrd_drivers.sound.settings import SoundSettings
-from abrd_drivers.sound.stimuli import pip_frequency_hz, waveform
+from abrd_drivers.sound.stimuli import pip_frequency_hz, swing_db
 from abrd_protocol.model import Ear
 
 FIRST_DBFS, STEP_DB = -60.0, 10.0
@@ -25,12 +24,7 @@ FAINTEST_DB_SPL = 50.0
 READING_DB_SPL = (20.0, 130.0)
 HIGHEST_FULL_SCALE_DB = 160.0
 LINEARITY_DB = 1.0
-TRANSIENT_TONE = "pip1000"
 SINE_CREST_DB = 20 * math.log10(math.sqrt(2))
-# How far a transient may lie from what a flat earphone would give. The chirp's highest samples are
-# at 10 kHz, where an insert is weak; a speaker for mice is weak at the tone's 1 kHz.
-BELOW_FLAT_DB = {"click": 6.0, "chirp": 15.0}
-ABOVE_FLAT_DB, SPEAKER_ABOVE_FLAT_DB = 12.0, 40.0
 
 
 class ImplausibleError(InputError):
@@ -58,9 +52,7 @@ class Bench:
         return Signal(self.open_card(meter_programme(self.sound, self.ear, stimulus, form)))
 
     def _swing_db(self, stimulus: str) -> float:
-        """Its peak-to-peak against that of a sine with the same highest sample: -6 for a click."""
-        swing = np.ptp(np.append(waveform(stimulus, self.sound.sample_rate_hz), 0))
-        return 20 * math.log10(swing / 2)
+        return swing_db(stimulus, self.sound.sample_rate_hz)
 
     def _steady_db(self, signal: Signal, stimulus: str) -> tuple[float, float]:
         """The level of a tone or noise at full scale, and the height that was last played."""
@@ -109,8 +101,7 @@ class Bench:
         return self.dialogue.number(question, (0.01, 1e5), before=partial(signal.play, height_dbfs))
 
     def _check_against_tone(self, stimulus: str, excess_db: float) -> None:
-        above_db = SPEAKER_ABOVE_FLAT_DB if self.sound.transducer == "speaker" else ABOVE_FLAT_DB
-        if not -BELOW_FLAT_DB[stimulus] <= excess_db <= above_db:
+        if not fits_tone(self.sound.transducer, stimulus, excess_db):
             raise ImplausibleError(
                 f"the {stimulus} is {excess_db:+.0f} dB from what the tone leads one to expect. "
                 "Is the meter on Peak (not Fast, Max or Impulse), and both voltages in mV?"

@@ -56,6 +56,7 @@ def _head(name: ProfileName) -> str:
         "format_version = 1",
         _key("profile", name, "adult, infant or mouse; no command can lift its cap"),
         _key("# max_level_db", round(profile.cap_db) - 15, f"a lower cap than {cap}"),
+        _key("max_exposure_percent", 100, "of an adult's daily allowance; the sound ends there"),
         _key("recordings", "recordings"),
         _key("calibration", "calibration.toml", "written by `abrd calibrate`"),
     )

@@ -58,6 +58,8 @@ class Config(StrictModel):
     format_version: Literal[1] = 1
     profile: ProfileName = "adult"
     max_level_db: Level | None = None
+    max_exposure_percent: Annotated[float, Field(gt=0)] | None = None
+    """Of the daily allowance, for each ear. Without it, exposure is only warned of."""
     recordings: Path = Path("recordings")
     calibration: Path = Path("calibration.toml")
     server: ServerSettings = ServerSettings()

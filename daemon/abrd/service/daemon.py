@@ -6,12 +6,14 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 from abrd.service.config import Config
 from abrd.service.controller import Controller
 from abrd.service.notify import Notifier
 from abrd.service.rigs import open_rig
 from abrd.service.server import Server
+from abrd_protocol.words import describe_rig
 
 TICK_S = 0.01
 # NumPy gives up the interpreter lock dozens of times a sweep. While waves are being marked, each
@@ -22,15 +24,24 @@ log = logging.getLogger(__name__)
 
 
 def serve(
-    config: Config, stop: threading.Event, on_ready: Callable[[str], None] = lambda address: None
+    config: Config,
+    stop: threading.Event,
+    on_ready: Callable[[str], None] = lambda address: None,
+    *,
+    config_path: Path | None = None,
 ) -> None:
-    """Runs until `stop` is set. There is no sound until a client asks for it."""
+    """Runs until `stop` is set. There is no sound until a client asks for it.
+
+    `config_path` is the file that `config` came from, which is watched for lower limits.
+    """
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     notifier = Notifier()
     with ExitStack() as stack:
         server = stack.enter_context(closing(Server(config.server)))
-        controller = Controller(config, stack.enter_context(closing(open_rig(config))))
+        rig = stack.enter_context(closing(open_rig(config)))
+        controller = Controller(config, rig, config_path=config_path)
         try:
+            log.info("%s", describe_rig(controller.snapshot().rig))
             log.info("listening on %s", server.address)
             notifier.send(f"READY=1\nSTATUS=Listening on {server.address}")
             on_ready(server.address)

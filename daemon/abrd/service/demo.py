@@ -1,8 +1,10 @@
 """A run on a simulated rig, in this process and with no sockets."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import closing
+from typing import Any, TypeVar
 
 from abrd.service.config import Config
 from abrd.service.controller import Controller
@@ -11,6 +13,20 @@ from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import Start, Stop
 from abrd_protocol.events import Event, Finished
 from abrd_protocol.replies import Refused
+
+T = TypeVar("T")
+
+
+class _AtOnce(Executor):
+    """The simulated clock stands still while a run is opened, so a seed fixes the run."""
+
+    def submit(self, work: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
+        done = Future[T]()
+        try:
+            done.set_result(work(*arguments, **options))
+        except Exception as error:
+            done.set_exception(error)
+        return done
 
 
 def run_in_process(
@@ -23,7 +39,7 @@ def run_in_process(
 ) -> Iterator[Event]:
     """The events of the run, or of one for each ear."""
     with closing(rig or open_rig(config)) as opened:
-        controller = Controller(config, opened, live=live)
+        controller = Controller(config, opened, live=live, opener=_AtOnce())
         try:
             yield from controller.tick(0)
             reply = controller.handle(start)

@@ -1,7 +1,8 @@
 """From a start command and the configuration to a run's settings. Refuses before any sound."""
 
+import math
 import secrets
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from abrd.engine.settings import RunSettings
 from abrd.service.config import Config
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import MASKING, Calibration, CalibrationEntry
+from abrd_drivers.sound.plausibility import doubts, objections
 from abrd_drivers.sound.programme import Programme, uncalibrated_entry
 from abrd_drivers.sound.references import HIGHEST_REFERENCE_DB_PESPL, USUAL_DELAY_MS
 from abrd_drivers.sound.stimuli import duration_s
@@ -27,12 +29,14 @@ TWO_CHANNELS = (
 )
 
 
-def plan_runs(config: Config, calibration: Calibration, start: Start) -> list[RunSettings]:
-    """One for each ear."""
+def plan_runs(
+    config: Config, calibration: Calibration, start: Start, edited: Config | None = None
+) -> list[RunSettings]:
+    """One for each ear. `edited` is what the configuration's file says now: its cap holds too."""
     if start.ear == "both" and not config.sound.two_earphones:
         raise RefusedError(f"testing both ears {TWO_CHANNELS}")
     ears: tuple[Ear, ...] = ("right", "left") if start.ear == "both" else (start.ear,)
-    return [_plan_run(config, calibration, start, ear) for ear in ears]
+    return [_plan_run(config, edited, calibration, start, ears[at:]) for at in range(len(ears))]
 
 
 def plan_muted_run(config: Config) -> RunSettings:
@@ -46,7 +50,9 @@ def plan_muted_run(config: Config) -> RunSettings:
     return _settings(config, start, profile, programme, (programme.cap_db,), [])
 
 
-def check_resumable(config: Config, calibration: Calibration, settings: RunSettings) -> None:
+def check_resumable(
+    config: Config, calibration: Calibration, settings: RunSettings, edited: Config | None = None
+) -> None:
     """Old sweeps and new ones may share an average only if the rig is as it was."""
     programme, profile = settings.programme, settings.plan.expectations
     entries = [entry for entry in (programme.stimulus, programme.masker) if entry]
@@ -57,25 +63,69 @@ def check_resumable(config: Config, calibration: Calibration, settings: RunSetti
     calibration.check_sync(config.sound, programme.stimulus.device)
     if settings.amplifier != config.amplifier:
         raise RefusedError("the amplifier settings have changed since that run")
-    if programme.cap_db > _cap_db(config, profile, programme.stimulus):
-        raise RefusedError("that run's cap is above the present one")
+    if any(programme.cap_db > present_cap_db(each, settings) for each in (config, edited) if each):
+        raise RefusedError(
+            f"that run's cap is above the present one: it is {programme.cap_db:g} dB "
+            f"{programme.unit}, under the {profile.name} profile"
+        )
+    _refuse_implausible(config, calibration, entries)
+
+
+def present_cap_db(config: Config, settings: RunSettings) -> float:
+    """What this configuration allows a run that was planned under another, in the run's unit."""
+    try:
+        return _cap_db(config, settings.plan.expectations, settings.programme.stimulus)
+    except RefusedError:  # the run's calibration cannot tell what this cap means
+        return -math.inf
 
 
 def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
-def _plan_run(config: Config, calibration: Calibration, start: Start, ear: Ear) -> RunSettings:
-    stimulus = start.stimulus or config.stimulus.kind
+def _plan_run(
+    config: Config,
+    edited: Config | None,
+    calibration: Calibration,
+    start: Start,
+    ears: tuple[Ear, ...],
+) -> RunSettings:
+    """For the first of `ears`."""
+    ear, stimulus = ears[0], start.stimulus or config.stimulus.kind
     profile = PROFILES[start.profile or config.profile].for_stimulus(stimulus)
     masker = _masker(config, calibration, start, ear, profile)
     entry = calibration.find(config.sound, ear, stimulus)
+    entries = [each for each in (entry, masker) if each]
+    _refuse_implausible(config, calibration, entries)
     programme = _programme(config, entry, masker, start, profile)
+    if edited:
+        cap_db = min(programme.cap_db, _cap_db(edited, profile, entry))
+        programme = programme.model_copy(update={"cap_db": cap_db})
     levels_db, notices = _levels(start, profile, programme)
     if programme.polarity != "alternating":
         message = "With one polarity, the microphonic and the stimulus artefact do not cancel."
         notices.append(Notice(code="fixed_polarity", message=message))
-    return _settings(config, start, profile, programme, levels_db, notices)
+    notices += _calibration_notices(config, entries)
+    return _settings(config, start, profile, programme, levels_db, notices, ears[1:])
+
+
+def _refuse_implausible(
+    config: Config, calibration: Calibration, entries: list[CalibrationEntry]
+) -> None:
+    for entry in entries:
+        if objection := next(objections(calibration, entry), None):
+            raise RefusedError(
+                f"{config.calibration}: {objection}. A wrong figure can lift the cap; run "
+                f"`abrd calibrate --stimulus {entry.stimulus}`"
+            )
+
+
+def _calibration_notices(config: Config, entries: list[CalibrationEntry]) -> list[Notice]:
+    if config.simulation and config.sound.transducer == "simulated":  # built in, and exact
+        return []
+    found = [doubt for entry in entries for doubt in doubts(entry, date.today())]
+    message = " ".join([*found, "Run `abrd calibrate`."])
+    return [Notice(code="calibration", message=message)] if found else []
 
 
 def _settings(
@@ -85,6 +135,7 @@ def _settings(
     programme: Programme,
     levels_db: tuple[float, ...],
     notices: list[Notice],
+    next_ears: tuple[Ear, ...] = (),
 ) -> RunSettings:
     stimulus = programme.stimulus.stimulus
     low_hz, high_hz = profile.band_hz
@@ -104,6 +155,7 @@ def _settings(
             masking=programme.masker is not None,
             unit=profile.unit,
             max_level_db=programme.cap_db,
+            next_ears=next_ears,
         ),
         plan=Plan(
             mode=start.mode,

@@ -46,6 +46,11 @@ def length_ms(stimulus: str) -> float:
     return 1000 * duration_s(stimulus, 1e6)
 
 
+def swing_db(stimulus: str, sample_rate_hz: float) -> float:
+    """Its peak-to-peak against that of a sine with the same highest sample: -6 for a click."""
+    return float(20 * np.log10(np.ptp(np.append(waveform(stimulus, sample_rate_hz), 0)) / 2))
+
+
 def expected_delay_ms(stimulus: str) -> float:
     """How much later than a click's a human response comes, both counted from the onset."""
     if stimulus == "click":

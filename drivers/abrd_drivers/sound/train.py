@@ -8,6 +8,7 @@ import numpy as np
 from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound.calibration import MASKING
+from abrd_drivers.sound.dose import Dose, Dosimeter
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.stimuli import pip_frequency_hz, waveform
 
@@ -23,12 +24,15 @@ class Click(NamedTuple):
     """On the card's own clock: frames since it opened, over its nominal rate."""
     level_db: float
     polarity: int
+    dose: Dose | None = None
+    """Of its samples and the masking noise until the next. Version 1 recordings lack it."""
 
 
 class _Period(NamedTuple):
     samples: Floats32
     level_db: float
     polarity: int
+    dose: Dose
 
 
 class ClickTrain:
@@ -41,6 +45,7 @@ class ClickTrain:
         self._wave = np.empty(0) if name == MASKING else waveform(name, self._rate_hz)
         self._steady_frames = 0
         self._ceilings = np.asarray(programme.ceilings(), dtype=np.float32)
+        self._dosimeter = Dosimeter(programme)
         self._rng = np.random.default_rng(programme.seed)
         self._polarity = -1 if programme.polarity == "rarefaction" else 1
         self._level_db: float | None = None
@@ -63,12 +68,12 @@ class ClickTrain:
         while position < len(out):
             if not len(self._playing):
                 try:
-                    self._playing, level_db, polarity = self._queue.popleft()
+                    self._playing, level_db, polarity, dose = self._queue.popleft()
                 except IndexError:
                     out[position:] = 0
                     break
                 time_s = (self.frames + position) / self._rate_hz
-                self._played.append(Click(time_s, level_db, polarity))
+                self._played.append(Click(time_s, level_db, polarity, dose))
             count = min(len(self._playing), len(out) - position)
             out[position : position + count] = self._playing[:count]
             self._playing = self._playing[count:]
@@ -97,7 +102,7 @@ class ClickTrain:
             if programme.masker and (height := programme.masking_height(level_db)):
                 noise = height * self._rng.uniform(-1, 1, len(samples))
                 samples[:, programme.masker.channel - 1] = noise
-        return _Period(samples, level_db, polarity)
+        return _Period(samples, level_db, polarity, self._dosimeter.measure(samples))
 
     def _steady_wave(self, frames: int) -> Floats:
         """The next stretch of a pip's tone, or of the masking noise."""

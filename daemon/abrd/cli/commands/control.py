@@ -25,7 +25,7 @@ def stop(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> Non
 
 
 def pause(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> None:
-    """Fall silent and keep the averages."""
+    """Fall silent until `abrd resume`, and keep the averages."""
     _send(address, key, lambda client: client.pause())
 
 
@@ -39,9 +39,17 @@ def resume(
     """Go on after a pause, or with an interrupted recording."""
     if recording is None:
         _send(address, key, lambda client: client.resume())
-    else:
-        name = None if recording == "last" else Path(recording).name
-        _send(address, key, lambda client: client.resume_recording(name))
+        return
+    from abrd.cli.progress import describe_state
+    from abrd.cli.remote import connected, opening_lines, say
+
+    with checked_options(), connected(address, key) as client:
+        try:
+            state = client.resume_recording(None if recording == "last" else Path(recording).name)
+            say([describe_state(state), *opening_lines(state, client.snapshot())])
+        except KeyboardInterrupt:  # or the sound would begin once the recording has been read
+            client.stop()
+            raise
 
 
 def level(
@@ -61,8 +69,18 @@ def skip(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> Non
 def status(
     address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None, as_json: JsonOption = False
 ) -> None:
-    """Say what the daemon is doing."""
-    _send(address, key, lambda client: client.snapshot().state, as_json=as_json)
+    """Say what the daemon is doing, for whom, and under which cap."""
+    import json
+
+    from abrd.cli.remote import connected, describe_daemon, say
+
+    with connected(address, key) as client:
+        snapshot = client.snapshot()
+    if as_json:
+        fields = snapshot.state.model_dump(mode="json") | {"rig": snapshot.rig.model_dump()}
+        typer.echo(json.dumps(fields, separators=(",", ":")))
+    else:
+        say(describe_daemon(snapshot.state, snapshot))
 
 
 def watch(
@@ -70,23 +88,21 @@ def watch(
 ) -> None:
     """Follow the present run to its result. Ctrl-C leaves it running."""
     from abrd.cli.progress import describe_state, show_progress
-    from abrd.cli.remote import connected
+    from abrd.cli.remote import connected, opening_lines, say
 
     with connected(address, key) as client:
+        snapshot = client.subscribe()
+        if snapshot.state.phase != "idle" and not as_json:
+            say(opening_lines(snapshot.state, snapshot), err=True)
         if not show_progress(client.follow(), as_json=as_json):
             typer.echo(describe_state(client.snapshot().state), err=True)
 
 
-def _send(
-    address: str, key: Path | None, ask: "Callable[[Client], State]", *, as_json: bool = False
-) -> None:
-    from abrd.cli.output import printable
-    from abrd.cli.progress import describe_state
-    from abrd.cli.remote import connected
+def _send(address: str, key: Path | None, ask: "Callable[[Client], State]") -> None:
+    from abrd.cli.remote import connected, describe_daemon, say
 
     with checked_options(), connected(address, key) as client:
-        state = ask(client)
-    typer.echo(state.model_dump_json() if as_json else printable(describe_state(state)))
+        say(describe_daemon(ask(client), client.snapshot()))
 
 
 def register(app: typer.Typer) -> None:

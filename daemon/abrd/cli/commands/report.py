@@ -16,10 +16,16 @@ def report(
     ] = False,
 ) -> None:
     """Draw a report, one page for each recording."""
+    from abrd.cli.output import printable
     from abrd.report.document import write_report
+    from abrd_drivers.errors import InputError
 
-    write_report(recordings, out, overwrite=overwrite)
+    reported = write_report(recordings, out, overwrite=overwrite)
+    for warning in reported.warnings:
+        typer.echo(printable(f"Warning: {warning}"), err=True)
     typer.echo(out)
+    if reported.errors:
+        raise InputError("; ".join(reported.errors))
 
 
 def register(app: typer.Typer) -> None:

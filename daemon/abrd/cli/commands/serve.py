@@ -17,7 +17,7 @@ def serve(config: ConfigOption) -> None:
 
     stop = daemon.stop_on_signals()
     logging.basicConfig(level=logging.INFO, format="abrd: %(message)s")
-    daemon.serve(load_config(config), stop)
+    daemon.serve(load_config(config), stop, config_path=config)
 
 
 def keys(

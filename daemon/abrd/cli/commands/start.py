@@ -31,7 +31,7 @@ def start(
     masking: Annotated[bool | None, typer.Option(help="Noise in the other ear.")] = None,
     resolution: Annotated[int, typer.Option(metavar="5|10", help="Of a search, in dB.")] = 10,
     max_level: Annotated[float | None, typer.Option(help="A lower cap for this run.")] = None,
-    budget: Annotated[float | None, typer.Option(help="Seconds of sound at the most.")] = None,
+    budget: Annotated[float | None, typer.Option(help="Most seconds of sound, each ear.")] = None,
     sweeps: Annotated[
         int | None, typer.Option(help="Record this many at each level, whatever the verdict.")
     ] = None,
@@ -44,7 +44,7 @@ def start(
     as_json: JsonOption = False,
 ) -> None:
     """Start a run on the daemon and follow it. Ctrl-C stops the sound."""
-    from abrd.cli.remote import connected, follow_own_run
+    from abrd.cli.remote import connected, follow_own_run, opening_lines, say
     from abrd_protocol.commands import Start
 
     levels = levels or []
@@ -69,7 +69,9 @@ def start(
         command = Start.model_validate(fields)
     with connected(address, key) as client:
         try:
-            client.start(**command.model_dump(exclude={"type"}))
+            state = client.start(**command.model_dump(exclude={"type"}))
+            if detach or as_json:
+                say(opening_lines(state, client.snapshot()), err=True)
         except KeyboardInterrupt:
             client.stop()
             raise

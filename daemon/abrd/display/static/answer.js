@@ -1,7 +1,7 @@
 // The threshold, or the screening result.
 
-import { byId, setText } from "./dom.js";
-import { MISSING, capital, decibels, notation, outcome, sentence, whole } from "./words.js";
+import { byId, setText, show } from "./dom.js";
+import { MISSING, capital, decibels, notation, outcome, percent, sentence, whole } from "./words.js";
 
 /** `result` is null during a run. `automatic` is given where the operator has changed it. */
 export function drawAnswer({ info, threshold }, result, automatic) {
@@ -40,6 +40,16 @@ function note(info, result, automatic) {
   if (result.failed) return `Interrupted. ${sentence(result.reason)}`;
   const sweeps = result.sweeps_total ? ` ${whole(result.sweeps_total)} sweeps.` : "";
   return sentence(result.reason) + sweeps;
+}
+
+export function drawExposure(exposure) {
+  show("exposure", exposure);
+  if (!exposure) return;
+  const { right_percent: right, left_percent: left, limit_percent: limit } = exposure;
+  const shares = `right ${percent(right)}, left ${percent(left)}`;
+  const ending = limit === null ? "no limit" : `limit ${limit}%`;
+  setText("exposure", `Daily sound allowance used: ${shares} (${ending})`);
+  byId("exposure").classList.toggle("over", Math.max(right, left) >= 100);
 }
 
 /** The same subject's other ear, if that was the run before this one. */

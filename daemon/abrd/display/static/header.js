@@ -16,14 +16,15 @@ const LOST_ADVICE =
 const TOKEN_HELP =
   "Open the link that abrd printed, or paste the token from the file that it named.";
 const RESTARTED = "The daemon was restarted during the run. Open it under Recordings to continue.";
+const LONG_BREAK = "The run was broken off for over a minute. Check the subject, then resume.";
 
 export function drawHeader() {
   const { state, lost, rig } = live;
   const phase = lost ? "unknown" : (state?.phase ?? "unknown");
   setText("phase", lost ? "State unknown" : state ? describe(state) : "Connecting");
   byId("phase").className = `${phase} ${state?.run?.ear ?? ""}`;
-  setText("pause", phase === "paused" ? "Resume" : "Pause");
-  byId("pause").disabled = !["running", "paused", "waiting"].includes(phase);
+  setText("pause", !lost && state && awaitsResume(state) ? "Resume" : "Pause");
+  byId("pause").disabled = ["idle", "unknown"].includes(phase);
   byId("skip").disabled = phase !== "running";
   byId("stop").classList.toggle("pressed", isStopping());
   show("simulated", rig?.simulated);
@@ -36,7 +37,15 @@ export function drawHeader() {
 
 const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 
-function describe({ phase, run, level_db: levelDb }) {
+/** A run that only waits for its amplifier goes on by itself, so it must still be pausable. */
+function awaitsResume({ phase, silent_because: reasons }) {
+  if (!reasons.length) return phase === "paused"; // an older daemon gives none
+  return reasons.includes("paused") || reasons.includes("long_break");
+}
+
+function describe(state) {
+  const { phase, run, level_db: levelDb } = state;
+  if (awaitsResume(state)) return "Paused";
   if (phase === "running") return `Sound on: ${run.ear}, ${unbroken(decibels(levelDb, run.unit))}`;
   if (phase === "waiting") return "Silent: waiting for a level";
   return { idle: "Silent", paused: "Paused" }[phase] ?? capital(phase);
@@ -44,8 +53,10 @@ function describe({ phase, run, level_db: levelDb }) {
 
 function rigTrouble(state) {
   if (!state) return "";
-  const returning = state.phase === "paused" ? " Sound may start again when it is back." : "";
+  const returns = isBusy() && !(state.silent_because.length && awaitsResume(state));
+  const returning = returns ? " Sound may start again when it is back." : "";
   if (!state.amplifier_connected) return `No amplifier. ${sentence(state.detail)}${returning}`;
+  if (state.silent_because.includes("long_break")) return LONG_BREAK;
   return sentence(state.detail) || (live.restarted && !isBusy() ? RESTARTED : "");
 }
 
@@ -64,7 +75,7 @@ function drawLost(lost) {
 }
 
 onSingleClick("pause", () =>
-  live.state.phase === "paused"
+  awaitsResume(live.state)
     ? send({ type: "resume" }, "Not resumed")
     : send({ type: "pause" }, "Not paused"),
 );

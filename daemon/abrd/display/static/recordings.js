@@ -32,6 +32,11 @@ function drawList() {
   );
 }
 
+function badges({ interrupted, continued_in: continuedIn, untested_ears: ears }) {
+  const untested = ears.map((ear) => `${capital(ear)} ear not tested`);
+  return [interrupted && "Interrupted", continuedIn && "Continued", ...untested].filter(Boolean);
+}
+
 function row(summary) {
   const { run, recording } = summary;
   const cell = (...content) => html("td", {}, ...content);
@@ -47,7 +52,7 @@ function row(summary) {
     cell(`${capital(run.profile)} ${run.mode}, ${stimulusName(run.stimulus)}`),
     cell(
       summary.threshold && html("b", {}, `${outcome(summary)} `),
-      summary.interrupted && html("span", { class: "badge" }, "Interrupted"),
+      ...badges(summary).flatMap((text) => [html("span", { class: "badge" }, text), " "]),
     ),
     cell(button),
   );

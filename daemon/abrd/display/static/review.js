@@ -27,6 +27,10 @@ export class Review {
     return this.#view.reviewed;
   }
 
+  get isInterrupted() {
+    return this.#view.summary?.interrupted ?? this.result.failed;
+  }
+
   /** The automatic result, where the operator has overruled a verdict. */
   get overruled() {
     return this.#view.changes.some((change) => change.verdict) ? this.#view.automatic : null;

@@ -1,6 +1,6 @@
 // Lays one run, live or past, over the panels.
 
-import { drawAnswer, drawOtherEar } from "./answer.js";
+import { drawAnswer, drawExposure, drawOtherEar } from "./answer.js";
 import { byId, setText, show } from "./dom.js";
 import { drawEditor } from "./editor.js";
 import { drawEeg } from "./eeg.js";
@@ -34,6 +34,7 @@ export function drawLive() {
   const rows = rowsOf(run, busy && !run.result ? state.level_db : null);
   showPanels({ eeg: true, progress: busy, setup: !busy, "review-last": !busy && run.result });
   drawAnswer(run, run.result, null);
+  drawExposure(run.result?.exposure ?? (busy ? state.exposure : null));
   drawOtherEar(run.info, live.results);
   if (busy) drawProgress(run, state);
   else drawSetup();
@@ -41,7 +42,12 @@ export function drawLive() {
     "no-traces",
     rows.length ? "" : busy ? "Waiting for sweeps" : "Traces appear here once a run starts",
   );
-  drawWarnings([...run.warnings.values()], run.info?.unit);
+  // Once the run is over, what it might have played is of no interest.
+  const warnings = [...run.warnings.values()];
+  drawWarnings(
+    warnings.filter(({ code }) => !run.result || code !== "exposure_ahead"),
+    run.info?.unit,
+  );
   drawRun(run, rows, null);
   drawEeg(state?.amplifier_connected ? live.eeg : null);
 }
@@ -49,10 +55,11 @@ export function drawLive() {
 export function drawReview(review) {
   const { run, result } = review;
   const rows = review.rows();
-  showPanels({ past: true, editor: rows.length, continue: result.failed });
+  showPanels({ past: true, editor: rows.length, continue: review.isInterrupted });
   byId("continue").disabled = isBusy() || Boolean(live.lost);
   byId("editor").inert = Boolean(live.lost);
   drawAnswer(run, result, review.overruled);
+  drawExposure(result.exposure);
   drawOtherEar(null, []);
   if (rows.length) drawEditor(review, rows);
   setText("no-traces", rows.length ? "" : "This recording holds no sweeps");
@@ -81,6 +88,9 @@ function drawRun(run, rows, review) {
   const { info } = run;
   byId("run-view").className = info?.ear ?? "";
   setText("ear", info ? `${capital(info.ear)} ear` : "No run");
+  const nextEars = run.result ? [] : (info?.next_ears ?? []);
+  setText("next-ears", `Then the ${nextEars.join(" and ")} ear`);
+  show("next-ears", nextEars.length);
   setText("subject-label", info?.subject ?? "");
   setText("settings", info ? settingsLine(info) : "");
   show("trace-tools", rows.length);

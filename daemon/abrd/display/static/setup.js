@@ -21,6 +21,8 @@ export function drawSetup() {
   byId("both-ears").disabled = !rig?.two_earphones;
   show("masking-choice", rig?.two_earphones);
   setText("cap", rig ? `Rig’s cap ${decibels(rig.max_level_db, rig.unit)}` : "");
+  setText("config-notice", rig?.notice ?? "");
+  show("config-notice", rig?.notice);
   setText("start", ear === "both" ? "Start both ears" : `Start ${ear} ear`);
   byId("start").disabled = Boolean(lost) || !state || starting || isStopping();
 }

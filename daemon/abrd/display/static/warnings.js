@@ -4,6 +4,11 @@ import { byId, html, setText, show } from "./dom.js";
 import { capital, decibels, sentence } from "./words.js";
 
 const TITLES = {
+  exposure_ahead: "May pass the sound allowance",
+  exposure_right: "Right ear over its allowance",
+  exposure_left: "Left ear over its allowance",
+  second_ear: "Ear not tested",
+  not_played: "Levels not played",
   lead_off: "Electrode off",
   mains: "Mains hum",
   masking: "Not masked",

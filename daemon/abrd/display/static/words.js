@@ -30,8 +30,13 @@ export function notation(threshold) {
   return `≤${threshold.level_db}${threshold.lower_db === null ? "" : ` and >${threshold.lower_db}`}`;
 }
 
+export function percent(value) {
+  if (value > 0 && value < 0.1) return "<0.1%";
+  return `${value > 0 && value < 10 ? value.toFixed(1) : whole(value)}%`;
+}
+
 export function outcome({ screening, threshold, run }) {
-  if (screening) return capital(screening);
+  if (screening || run.mode === "screen") return capital(screening ?? "no result");
   const text = notation(threshold);
   return text ? decibels(text, run.unit) : "No threshold";
 }
@@ -43,6 +48,7 @@ export function stimulusName(stimulus) {
 export function settingsLine(run) {
   return [
     `${capital(run.profile)} ${run.mode === "level" ? "single level" : run.mode}`,
+    `cap ${decibels(run.max_level_db, run.unit)}`,
     `${stimulusName(run.stimulus)} ${Number(run.rate_hz.toFixed(1))}/s`,
     `${run.transducer} ${run.transducer === "speaker" ? "" : "earphone"}`.trim(),
     run.masking ? "masked" : "not masked",

@@ -9,6 +9,7 @@ from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
+from abrd.engine.screening import screening_of
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.level import Level, Shared
@@ -16,7 +17,7 @@ from abrd.engine.track.level_order import Course
 from abrd.engine.track.search import Step
 from abrd.engine.track.setting import setting_for
 from abrd.engine.track.standing import Record
-from abrd.engine.track.verdicts import Decision
+from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
 from abrd.engine.track.warnings import Notices
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.events import Averages, Event, LevelChanged, Recommendation
@@ -26,7 +27,7 @@ LEAST_VISIT_SWEEPS = 128
 REPEAT_SWEEPS = 512
 """What a return to a decided level adds to it."""
 UNUSABLE_SWEEPS, USABLE_SHARE = 1500, 0.1
-"""A run gives up after this many sweeps in a row of which a smaller share was of use."""
+"""A run fails after this many sweeps in a row of which a smaller share was of use."""
 
 
 class Assessment:
@@ -68,12 +69,16 @@ class Assessment:
             self._budget = max(1, round(plan.time_budget_s * plan.rate_hz))
         self.level_db: float | None = None
         """What should sound now."""
-        self.finished = False
+        self.finished = self.failed = False
         self.accepted = self.rejected = 0
+        self.usable = 0
+        """Accepted, and loud enough to be EEG."""
+        self._played = 0
+        self._tested = False
         self._reason = ""
         self._stay_until = 0
         self._chosen_outside = False
-        self._unusable = self._accepted_at_look = self._consumed_at_look = 0
+        self._unusable = self._usable_at_look = self._consumed_at_look = 0
 
     @property
     def levels_db(self) -> list[float]:
@@ -89,13 +94,26 @@ class Assessment:
             return None
         sweeps = self._course.sweeps_left(self._record.levels[self.level_db], self._max_sweeps)
         if self._budget is not None:
-            left = self._budget - self._consumed
+            left = self._budget - self._spent
             sweeps = left if sweeps is None else min(sweeps, left)
         return None if sweeps is None else sweeps / self._plan.rate_hz
 
     @property
     def _consumed(self) -> int:
         return self.accepted + self.rejected
+
+    @property
+    def _spent(self) -> int:
+        return max(self._played, self._consumed)
+
+    @property
+    def why_unusable(self) -> str:
+        """What to say if the sweeps of the level that sounds are of no use."""
+        assert self.level_db is not None
+        level = self._record.levels[self.level_db]
+        if level.finding.too_quiet or level.accepted == level.consumed:
+            return level.doubt()
+        return f"nearly every sweep is rejected: {level.rejection_advice}"
 
     def begin(self) -> list[Event]:
         events: list[Event] = []
@@ -134,11 +152,31 @@ class Assessment:
         accepted = level.add(samples_uv, sweeps.polarity[start:end], faults)
         self.accepted += accepted
         self.rejected += end - start - accepted
+        if level.decided or not level.finding.too_quiet:
+            self.usable += accepted
         if end == look_at:
             events += self._look(level)
-        if self._consumed == self._budget:
-            events += self.finish("the time budget was used up")
+        events += self._keep_budget()
         return end
+
+    def count_played(self, stimuli: int) -> list[Event]:
+        """All so far. A budget counts sound, whether or not a sweep comes of it."""
+        self._played = stimuli
+        return self._keep_budget()
+
+    def _keep_budget(self) -> list[Event]:
+        if self._budget is None or self._spent < self._budget:
+            return []
+        if self._too_few(self.usable, self._spent):
+            return self.fail(f"the time budget was used up with {self.usable} usable sweeps")
+        self._tested |= self.level_db is not None and self.level_db >= self._plan.levels_db[0]
+        return self.finish("the time budget was used up")
+
+    def try_again(self) -> None:
+        """After an interruption, the sweeps that were in vain are not held against the level."""
+        self._unusable = 0
+        if self.level_db is not None and self._in_vain(level := self._level(self.level_db)):
+            level.max_sweeps = level.consumed + self._max_sweeps
 
     def set_level(self, level_db: float) -> list[Event]:
         """Plays this level to its verdict; then the run goes on by its plan."""
@@ -155,6 +193,10 @@ class Assessment:
             return []
         level = self._record.levels[self.level_db]
         return self._close(level, "skipped by the operator") + self._follow(self._course.step(None))
+
+    def fail(self, reason: str) -> list[Event]:
+        self.failed |= not self.finished
+        return self.finish(reason)
 
     def finish(self, reason: str) -> list[Event]:
         """Stops now. Sweeps not yet weighed still count."""
@@ -184,16 +226,15 @@ class Assessment:
             unit=self._shared.profile.unit,
             screening=self._screening(),
             reason=self._reason,
+            failed=self.failed,
             warnings=self._notices.raised + self._record.notices(),
         )
 
     def _screening(self) -> Literal["pass", "refer"] | None:
         if self._plan.mode != "screen":
             return None
-        present_db = self._record.threshold.upper_db
-        if present_db is not None and present_db <= self._plan.levels_db[0]:
-            return "pass"
-        return "refer" if self.finished else None
+        tested = self._tested and self.finished and not self.failed
+        return screening_of(self._record.threshold, self._plan.levels_db[0], tested=tested)
 
     def _level(self, level_db: float) -> Level:
         levels = self._record.levels
@@ -226,13 +267,13 @@ class Assessment:
     def _steer(self, level: Level, changed: bool) -> list[Event]:
         """Stays at the level that sounds, or leaves it."""
         if self._nothing_usable(level):
-            reason = f"nearly every sweep is rejected: {level.rejection_advice}"
-            reason = level.doubt() if level.finding.too_quiet else reason
-            return self._close(level, reason) + self._follow(Step(None, reason))
+            reason = self.why_unusable
+            return self._close(level, reason) + self.fail(reason)
         settled = level.consumed >= self._stay_until
         if level.consumed >= level.max_sweeps or (
             level.decided and settled and self._course.stops_at_verdict
         ):
+            self._tested |= level.level_db >= self._plan.levels_db[0]
             reason = f"undecided after {level.consumed} sweeps: {level.doubt()}"
             return self._close(level, reason) + self._follow(self._course.step(None))
         events = self._record.publish() if changed else []
@@ -252,11 +293,19 @@ class Assessment:
 
     def _nothing_usable(self, level: Level) -> bool:
         consumed = self._consumed - self._consumed_at_look
-        usable = self.accepted - self._accepted_at_look >= USABLE_SHARE * consumed
-        usable &= level.decided or not level.finding.too_quiet
-        self._consumed_at_look, self._accepted_at_look = self._consumed, self.accepted
+        usable = self.usable - self._usable_at_look >= USABLE_SHARE * consumed
+        self._consumed_at_look, self._usable_at_look = self._consumed, self.usable
         self._unusable = 0 if usable else self._unusable + consumed
-        return self._unusable >= UNUSABLE_SWEEPS and self._recorded is None
+        spent_in_vain = level.consumed >= level.max_sweeps and self._in_vain(level)
+        return (self._unusable >= UNUSABLE_SWEEPS or spent_in_vain) and self._recorded is None
+
+    def _in_vain(self, level: Level) -> bool:
+        too_few = level.finding.too_quiet or self._too_few(level.accepted, level.consumed)
+        return too_few and not level.decided
+
+    def _too_few(self, usable: int, of: int) -> bool:
+        """An undecided screening refers, so it also needs enough sweeps to have passed."""
+        return usable < max(USABLE_SHARE * of, MIN_SWEEPS if self._plan.mode == "screen" else 0)
 
     def _close(self, level: Level, reason_if_undecided: str) -> list[Event]:
         level.closed = True

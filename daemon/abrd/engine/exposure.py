@@ -1,0 +1,101 @@
+"""Each ear's sound energy over a run and a day, against the allowance and the configured limit."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import get_args
+
+from abrd.engine.settings import RunSettings
+from abrd_drivers.sound.dose import Dose, Dosimeter
+from abrd_drivers.sound.player import LEASE_S
+from abrd_drivers.sound.train import Click
+from abrd_protocol.model import Ear
+from abrd_protocol.results import Exposure, Notice
+
+ALLOWANCE_PERCENT = 100.0
+ALLOWANCE = "an adult's daily allowance of sound"
+UNCHECKED_S = LEASE_S + 0.2
+"""The most that sounds after the last look at the account, even if the daemon then hangs."""
+EARS: tuple[Ear, ...] = get_args(Ear)
+
+
+class ExposureAccount:
+    def __init__(self, settings: RunSettings) -> None:
+        self._settings = settings
+        self._dosimeter = Dosimeter(settings.programme)
+        self._limit_percent = settings.max_exposure_percent
+        self.run = Dose()
+
+    @property
+    def day(self) -> Dose:
+        return self._settings.earlier_dose.plus(self.run)
+
+    def add(self, clicks: Iterable[Click]) -> None:
+        for click in clicks:
+            self.run = self.run.plus(click.dose or self._dosimeter.expected(click.level_db))
+
+    def summary(self) -> Exposure:
+        return Exposure(
+            right_percent=self.day.right,
+            left_percent=self.day.left,
+            run_right_percent=self.run.right,
+            run_left_percent=self.run.left,
+            limit_percent=self._limit_percent,
+        )
+
+    def passed(self) -> Iterator[Notice]:
+        for ear in EARS:
+            if self.run.of(ear) and self.day.of(ear) >= ALLOWANCE_PERCENT:
+                message = f"The {ear} ear has now had more than {ALLOWANCE}."
+                yield Notice(code=f"exposure_{ear}", message=message)
+
+    def objection(self, level_db: float) -> str | None:
+        """Why this level must not sound any longer."""
+        if self._limit_percent is None:
+            return None
+        run, click = self._settings.run, self._dosimeter.expected(level_db)
+        ahead = self.day.plus(click, math.ceil(UNCHECKED_S * run.rate_hz))
+        for ear in EARS:
+            if click.of(ear) and ahead.of(ear) > self._limit_percent:
+                unlabelled = " All runs with no subject label count as one subject's."
+                return (
+                    f"The {ear} ear has had {self.day.of(ear):,.1f}% of {ALLOWANCE}, and more at "
+                    f"{level_db:g} dB {run.unit} would pass the limit of {self._limit_percent:g}% "
+                    f"(max_exposure_percent).{'' if run.subject.strip() else unlabelled}"
+                )
+        return None
+
+    def forecast(self) -> Notice | None:
+        """Where the plan, at its worst, passes the allowance or the limit."""
+        run, planned = self._settings.run, self._most_planned()
+        worst = self.day.plus(planned)
+        ear = max(EARS, key=lambda ear: (planned.of(ear) > 0, worst.of(ear)))
+        if worst.of(ear) <= min(ALLOWANCE_PERCENT, self._limit_percent or math.inf):
+            return None
+        top_db = max(self._settings.plan.levels_db)
+        lasts_s = ALLOWANCE_PERCENT / self._dosimeter.expected(top_db).of(ear) / run.rate_hz
+        what = "If it finds no response, this search" if run.mode == "search" else "This run"
+        ending = "No limit will end it: set max_exposure_percent in the configuration."
+        if self._limit_percent is not None:
+            ending = f"The sound ends at {self._limit_percent:g}%."
+        message = (
+            f"{what} can bring the {ear} ear from {self.day.of(ear):,.0f}% to "
+            f"{worst.of(ear):,.0f}% of {ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes "
+            f"{_duration(lasts_s)}. {ending}"
+        )
+        return Notice(code="exposure_ahead", message=message)
+
+    def _most_planned(self) -> Dose:
+        """Every level for all its sweeps. Under a budget, the loudest ones."""
+        plan, planned = self._settings.plan, Dose()
+        left = (plan.time_budget_s or math.inf) * plan.rate_hz
+        for level_db in sorted(plan.levels_db, reverse=True):
+            sweeps = min(left, plan.max_sweeps or self._settings.criteria.max_sweeps)
+            planned = planned.plus(self._dosimeter.expected(level_db), sweeps)
+            left -= sweeps
+        return planned
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:.1f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"

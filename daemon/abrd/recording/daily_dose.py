@@ -1,0 +1,44 @@
+"""The sound that a subject has already had today. The recordings are its only ledger."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from abrd.engine.exposure import ExposureAccount
+from abrd.engine.inputs import Played
+from abrd.recording.folder import REMEMBERED_FILES, Filed, Folder
+from abrd.recording.reader import Recording
+from abrd.recording.records import Place
+from abrd_drivers.sound.dose import Dose
+from abrd_protocol.results import RunInfo
+
+DAY_S = 24 * 3600
+
+
+def earlier_dose(folder: Path, run: RunInfo, place: Place) -> Dose:
+    """Of the subject's other runs, begun within a day of this one."""
+    doses: dict[tuple[str, str], Dose] = {}
+    for filed in Folder(folder, changed_since_s=place.opened_s - DAY_S).newest_first:
+        recent = abs(place.opened_s - filed.place.opened_s) < DAY_S
+        if recent and filed.run and _subject(filed.run) == _subject(run):
+            # A copy or a continuation holds the same sound again.
+            key = filed.place.request, filed.run.ear
+            doses[key] = max(doses.get(key, Dose()), _dose(filed), key=sum)
+    doses.pop((place.request, run.ear), None)
+    return Dose(*map(sum, zip(*doses.values(), strict=True)))
+
+
+def _subject(run: RunInfo) -> tuple[list[str], bool]:
+    return run.subject.casefold().split(), run.transducer == "simulated"
+
+
+@lru_cache(maxsize=REMEMBERED_FILES)
+def _dose(filed: Filed) -> Dose:
+    recording = Recording(filed.path)
+    outcome = recording.stored_outcome()
+    if outcome and (exposure := outcome.result.exposure):
+        return Dose(exposure.run_right_percent, exposure.run_left_percent)
+    account = ExposureAccount(recording.settings)
+    for item in recording.inputs():
+        if isinstance(item, Played):
+            account.add(item.clicks)
+    return account.run

@@ -1,0 +1,166 @@
+"""The daemon's life cycle: what may happen when, what is still to do, and whether there is sound.
+
+It does no I/O. The controller tells it what has happened, and does as it then says.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
+from typing import Generic, TypeVar
+
+from abrd_drivers.errors import RefusedError
+from abrd_protocol.events import Phase
+
+Work = TypeVar("Work")
+
+
+class Stage(Enum):
+    IDLE = auto()
+    OPENING = auto()
+    """The first of the queue is being opened, on another thread."""
+    CANCELLING = auto()
+    """It still is, and will be thrown away."""
+    RECORDING = auto()
+    STOPPING = auto()
+    """The run is not closed yet, and none will follow it."""
+
+
+class Hold(StrEnum):
+    """A reason for silence. The values are published."""
+
+    PAUSED = "paused"
+    LONG_BREAK = "long_break"
+    NO_AMPLIFIER = "no_amplifier"
+    NO_LEVEL = "no_level"
+
+
+class Cue(Enum):
+    # From a client.
+    START = auto()
+    PAUSE = auto()
+    RESUME = auto()
+    STEER = auto()
+    STOP = auto()
+    # From the run.
+    OPENED = auto()
+    NOT_OPENED = auto()
+    LEVEL_WANTED = auto()
+    NO_LEVEL_WANTED = auto()
+    FAILED = auto()
+    CLOSED = auto()
+    # From the rig and the clock.
+    AMPLIFIER_LOST = auto()
+    AMPLIFIER_BACK = auto()
+    LONG_BREAK = auto()
+
+
+@dataclass(frozen=True)
+class Move:
+    to: Stage | None = None
+    """None stays."""
+    sets: Hold | None = None
+    lifts: tuple[Hold, ...] = ()
+    needs_amplifier: bool = False
+
+
+class MisuseError(Exception):
+    """A cue that cannot come in this stage: a fault of abrd's, where a refusal is a client's."""
+
+
+IDLE, OPENING, CANCELLING, RECORDING, STOPPING = Stage
+ANY = tuple(Stage)
+UNTIL_SOMEONE_ASKS = (Hold.PAUSED, Hold.LONG_BREAK)
+
+# There is sound only while RECORDING with no hold. The reasons behind the rows:
+#
+# - Holds belong to the whole queue, not to a run, so a pause outlasts the change of ears.
+# - Only START and RESUME lift a pause. They are how someone says that sound is meant.
+# - PAUSE and STOP have no refusal, so silence never depends on good timing.
+# - An amplifier that comes back lifts its own hold and no other. After a long break nobody expects
+#   sound, so that is a hold of its own.
+# - A stop or a failure passes through STOPPING or CANCELLING, which lead only to IDLE. Whatever
+#   is queued on reaching IDLE is handed back, to be reported as not done.
+#
+# A text is a refusal. A pair that is missing is a MisuseError.
+TRANSITIONS: list[tuple[Cue, tuple[Stage, ...], Move | str]] = [
+    (Cue.START, (IDLE,), Move(OPENING, lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
+    (Cue.START, (OPENING, RECORDING), "a run is in progress; stop it first"),
+    (Cue.START, (CANCELLING, STOPPING), "the last run is still being stopped; try again"),
+    (Cue.PAUSE, ANY, Move(sets=Hold.PAUSED)),
+    (Cue.RESUME, (OPENING, RECORDING), Move(lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
+    (Cue.RESUME, (IDLE, CANCELLING, STOPPING), "no run is in progress"),
+    (Cue.STEER, (RECORDING,), Move()),
+    (Cue.STEER, (OPENING,), "the run is still starting"),
+    (Cue.STEER, (IDLE, CANCELLING, STOPPING), "no run is in progress"),
+    (Cue.STOP, (OPENING,), Move(CANCELLING)),
+    (Cue.STOP, (RECORDING,), Move(STOPPING)),
+    (Cue.STOP, (IDLE, CANCELLING, STOPPING), Move()),
+    (Cue.OPENED, (OPENING,), Move(RECORDING, sets=Hold.NO_LEVEL)),
+    (Cue.OPENED, (CANCELLING,), "the run was stopped before it began"),
+    (Cue.NOT_OPENED, (OPENING, CANCELLING), Move(IDLE)),
+    (Cue.LEVEL_WANTED, (RECORDING, STOPPING), Move(lifts=(Hold.NO_LEVEL,))),
+    (Cue.NO_LEVEL_WANTED, (RECORDING, STOPPING), Move(sets=Hold.NO_LEVEL)),
+    (Cue.FAILED, (RECORDING, STOPPING), Move(STOPPING)),
+    (Cue.CLOSED, (RECORDING,), Move(OPENING, lifts=(Hold.NO_LEVEL,))),  # IDLE with no more work
+    (Cue.CLOSED, (STOPPING,), Move(IDLE, lifts=(Hold.NO_LEVEL,))),
+    (Cue.AMPLIFIER_LOST, ANY, Move(sets=Hold.NO_AMPLIFIER)),
+    (Cue.AMPLIFIER_BACK, ANY, Move(lifts=(Hold.NO_AMPLIFIER,))),
+    (Cue.LONG_BREAK, ANY, Move(sets=Hold.LONG_BREAK)),
+]
+_MOVES = {(cue, stage): move for cue, stages, move in TRANSITIONS for stage in stages}
+
+
+class LifeCycle(Generic[Work]):
+    def __init__(self) -> None:
+        self.stage = IDLE
+        self.queue: Sequence[Work] = ()
+        """What has not begun."""
+        self._holds = {Hold.NO_AMPLIFIER: "the amplifier has not answered yet"}
+
+    @property
+    def sounds(self) -> bool:
+        return self.stage is RECORDING and not self._holds
+
+    @property
+    def holds(self) -> tuple[Hold, ...]:
+        return () if self.stage is IDLE else tuple(hold for hold in Hold if hold in self._holds)
+
+    @property
+    def phase(self) -> Phase:
+        """As clients know it. They reject a phase that is new to them."""
+        if self.stage in (OPENING, CANCELLING):
+            return "starting"
+        if self.stage is not RECORDING:
+            return "idle"
+        if self.sounds:
+            return "running"
+        return "waiting" if self.holds == (Hold.NO_LEVEL,) else "paused"
+
+    def why(self, hold: Hold) -> str | None:
+        """None unless it holds."""
+        return self._holds.get(hold)
+
+    def fire(self, cue: Cue, *, queue: Iterable[Work] | None = None, why: str = "") -> list[Work]:
+        """Returns the work that will now never be done. A refusal changes nothing.
+
+        `queue` replaces the work that is waiting, and `why` explains the hold that the cue sets.
+        """
+        move = _MOVES.get((cue, self.stage))
+        if move is None:
+            raise MisuseError(f"{cue.name} while {self.stage.name}")
+        if isinstance(move, str):
+            raise RefusedError(move)
+        if move.needs_amplifier and Hold.NO_AMPLIFIER in self._holds:
+            raise RefusedError(f"no sound without an amplifier: {self.why(Hold.NO_AMPLIFIER)}")
+        for hold in move.lifts:
+            self._holds.pop(hold, None)
+        if move.sets:
+            self._holds[move.sets] = why
+        self.queue = self.queue if queue is None else tuple(queue)
+        self.stage = move.to or self.stage
+        if self.stage is OPENING and not self.queue:
+            self.stage = IDLE
+        if self.stage is not IDLE:
+            return []
+        dropped, self.queue = list(self.queue), ()
+        return dropped

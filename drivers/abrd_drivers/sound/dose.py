@@ -1,0 +1,80 @@
+"""The sound energy that samples put into each ear, in percent of a day's allowance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abrd_drivers.arrays import Floats32
+from abrd_drivers.sound.calibration import MASKING, CalibrationEntry
+from abrd_drivers.sound.programme import Programme
+from abrd_drivers.sound.stimuli import pip_frequency_hz, swing_db, waveform
+from abrd_protocol.model import Ear
+
+# NIOSH's limit for adults at work: 85 dB(A) for 8 hours, or the same energy in less time.
+ALLOWANCE_DB_A, ALLOWANCE_S = 85.0, 8 * 3600
+A_WEIGHTING_POLES_HZ = (20.6, 20.6, 107.7, 737.9, 12_194.0, 12_194.0)  # IEC 61672-1
+NOISE_MEAN_SQUARE = 1 / 3  # of uniform noise whose highest sample is 1
+
+
+class Dose(NamedTuple):
+    right: float = 0.0
+    left: float = 0.0
+
+    def of(self, ear: Ear) -> float:
+        return self.right if ear == "right" else self.left
+
+    def plus(self, other: "Dose", times: float = 1.0) -> "Dose":
+        return Dose(self.right + times * other.right, self.left + times * other.left)
+
+
+class Dosimeter:
+    """Takes the earphone for flat: its pressure has the shape of the samples."""
+
+    def __init__(self, programme: Programme) -> None:
+        self._programme = programme
+        rate_hz, name = programme.sound.sample_rate_hz, programme.stimulus.stimulus
+        self._wave_energy = 0.0 if name == MASKING else np.square(waveform(name, rate_hz)).sum()
+        self._per_energy = np.zeros((programme.sound.channels, len(Dose._fields)))
+        """Channels x ears: the dose of one full-scale sample."""
+        reaches_both = programme.sound.transducer == "speaker"
+        for entry in filter(None, (programme.stimulus, programme.masker)):
+            reached = [reaches_both or ear == entry.ear for ear in Dose._fields]
+            self._per_energy[entry.channel - 1, reached] = _sample_dose(entry, rate_hz)
+
+    def measure(self, samples: Floats32) -> Dose:
+        """Frames x channels, as they go to the card."""
+        return self._dose(np.einsum("fc,fc->c", samples, samples))
+
+    def expected(self, level_db: float) -> Dose:
+        """Of one stimulus, with the masking noise until the next."""
+        programme = self._programme
+        energies = np.zeros(programme.sound.channels, np.float32)
+        energies[programme.stimulus.channel - 1] = (
+            programme.height(level_db) ** 2 * self._wave_energy
+        )
+        if programme.masker:
+            frames = programme.sound.sample_rate_hz / programme.rate_hz
+            mean_square = programme.masking_height(level_db) ** 2 * NOISE_MEAN_SQUARE
+            energies[programme.masker.channel - 1] = mean_square * frames
+        return self._dose(energies)
+
+    def _dose(self, energies: Floats32) -> Dose:
+        return Dose(*(energies @ self._per_energy).tolist())
+
+
+def a_weighting_db(frequency_hz: float) -> float:
+    def gain(at_hz: float) -> float:
+        return float(at_hz**4 / np.hypot(at_hz, A_WEIGHTING_POLES_HZ).prod())
+
+    return float(20 * np.log10(gain(frequency_hz) / gain(1000.0)))
+
+
+def _sample_dose(entry: CalibrationEntry, rate_hz: int) -> float:
+    if entry.stimulus == MASKING:
+        mean_square = NOISE_MEAN_SQUARE
+    else:  # of the sine with the same peak-to-peak, which is what dB peSPL names
+        mean_square = 10 ** (swing_db(entry.stimulus, rate_hz) / 10) / 2
+    # Broadband sound stays unweighted: an earphone passes the band where the weighting is near 0.
+    frequency_hz = pip_frequency_hz(entry.stimulus)
+    level_db_a = entry.full_scale_db_pespl + (a_weighting_db(frequency_hz) if frequency_hz else 0)
+    return 100 * 10 ** ((level_db_a - ALLOWANCE_DB_A) / 10) / mean_square / rate_hz / ALLOWANCE_S

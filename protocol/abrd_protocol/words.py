@@ -1,0 +1,30 @@
+"""Messages in words. Internal: the log, the terminal and the report must say the same."""
+
+from abrd_protocol.replies import RigInfo
+from abrd_protocol.results import Exposure, RunInfo
+
+
+def describe_run(run: RunInfo) -> str:
+    """What an operator must check before there is sound."""
+    subject = f"Subject {run.subject}" if run.subject else "No subject label"
+    ears = ", then ".join(f"{ear} ear" for ear in (run.ear, *run.next_ears))
+    return f"{subject} | {run.profile} profile | cap {run.max_level_db:g} dB {run.unit} | {ears}"
+
+
+def describe_rig(rig: RigInfo) -> str:
+    limit = rig.max_exposure_percent
+    exposure = "no exposure limit" if limit is None else f"exposure limit {limit:g}%"
+    return f"{rig.profile} profile | cap {rig.max_level_db:g} dB {rig.unit} | {exposure}"
+
+
+def describe_exposure(exposure: Exposure) -> str:
+    right, left = _percent(exposure.right_percent), _percent(exposure.left_percent)
+    text = f"right ear {right}, left ear {left} of an adult's daily allowance"
+    own = _percent(exposure.run_right_percent), _percent(exposure.run_left_percent)
+    return text if own == (right, left) else f"{text} (this run: {own[0]} and {own[1]})"
+
+
+def _percent(value: float) -> str:
+    if 0 < value < 0.1:
+        return "under 0.1%"
+    return f"{value:.1f}%" if 0 < value < 10 else f"{value:,.0f}%"
