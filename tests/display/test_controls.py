@@ -4,8 +4,10 @@ from playwright.sync_api import expect
 
 from abrd.display.server import running_display
 from abrd_protocol.commands import Start
+from abrd_protocol.events import State
 from abrd_protocol.replies import Refused
-from display.scripted import TOKEN, averages
+from abrd_protocol.results import Exposure
+from display.scripted import RUN, TOKEN, averages
 from support.processes import wait_until
 
 
@@ -99,3 +101,24 @@ def test_a_lost_display_server_is_announced_and_heals(scripted, visit):
     with running_display(scripted.address, port=server.server_address[1], **options):
         expect(page.locator(".level")).to_have_count(2)
         expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_a_run_can_be_paused_while_it_starts_and_while_it_waits_for_its_amplifier(scripted, page):
+    scripted.emit(State(phase="starting", amplifier_connected=True))
+    page.get_by_role("button", name="Pause").click()
+    lost = State(phase="paused", silent_because=("no_amplifier",), run=RUN, detail="unplugged")
+    scripted.emit(lost)
+    expect(page.locator("#rig-trouble")).to_contain_text("Sound may start again")
+    page.get_by_role("button", name="Pause").click()
+    wait_until(lambda: scripted.asked == ["pause", "pause"])
+    scripted.emit(State(phase="paused", silent_because=("long_break",), amplifier_connected=True))
+    expect(page.locator("#rig-trouble")).to_contain_text("Check the subject, then resume")
+    expect(page.locator("#pause")).to_have_text("Resume")
+
+    scripted.begin(profile="infant", max_level_db=85, next_ears=("left",))
+    expect(page.locator("#settings")).to_contain_text("Infant search · cap 85 dB nHL")
+    expect(page.locator("#next-ears")).to_have_text("Then the left ear")
+    shares = {"right_percent": 104, "left_percent": 0.02, "run_right_percent": 4}
+    exposure = Exposure(**shares, run_left_percent=0)
+    scripted.emit(scripted.state.model_copy(update={"exposure": exposure}))
+    expect(page.locator("#exposure.over")).to_contain_text("right 104%, left <0.1% (no limit)")

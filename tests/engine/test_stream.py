@@ -179,3 +179,15 @@ def test_ready_cut_sweeps_of_no_use_end_the_run_with_the_cause(lengths, cause):
     assert result.failed
     assert cause in result.reason
     assert loop.engine.level_db is None
+
+
+def test_the_engine_objects_to_useless_sound_but_replays_a_run_that_outlasted_it():
+    loop = Loop(mode="level", levels_db=[60], spoil=lambda readings: [])
+    for _ in range(45):
+        loop.hear(loop.next_audio())
+    assert "No triggers arrive" in loop.engine.objection
+    loop.spoil = list
+    loop.feed(loop.rig.info)
+    while not loop.engine.finished:
+        loop.hear(loop.next_audio())
+    assert loop.engine.result().levels[0].verdict == "present"

@@ -179,3 +179,26 @@ def test_bad_requests_are_named_and_leave_no_file(relabel, tmp_path):
     with pytest.raises(InputError, match=r"empty.abrd: not an abrd recording"):
         write_report([tmp_path / "empty.abrd"], out / "report.pdf")
     assert list(out.iterdir()) == []
+
+
+def test_a_file_that_cannot_be_read_costs_only_its_own_page(relabel, tmp_path):
+    good, out = relabel(), tmp_path / "report.pdf"
+    good.with_suffix(".review.json").write_text('{"format_version": 1, "changes": [{"lev')
+    (tmp_path / "empty.abrd").touch()
+    done = abrd("report", tmp_path, tmp_path / "gone.abrd", "--out", out)
+    assert len(re.findall(rb"/Type /Page\b", out.read_bytes())) == 1
+    left_out, review_cut, error = done.stderr.splitlines()
+    assert re.match(r"Warning: left out .*empty.abrd: not an abrd recording", left_out)
+    assert re.match(r"Warning: .*review.json is damaged or cut", review_cut)
+    assert (done.returncode, error.endswith("gone.abrd: no such file")) == (1, True)
+
+
+def test_a_page_tells_the_exposure_and_what_its_files_lack(relabel):
+    path = relabel(next_ears=("left",))
+    path.write_bytes(bytes(100) + path.read_bytes())
+    path.with_suffix(".review.json").write_bytes(bytes(40))
+    text = Page(path).text
+    assert re.search(r"Exposure right ear 0\.\d%, left ear 0% of an adult's daily", text)
+    assert "The left ear was not tested: this folder has no recording of it." in text
+    assert "damaged or cut at bytes 0 to 100" in text
+    assert "review.json is damaged or cut" in text

@@ -72,6 +72,19 @@ def test_a_damaged_recording_replays_and_says_where(whole, tmp_path, share, leng
     assert "damaged.abrd is damaged or cut at bytes" in replayed.warnings[-1].message
 
 
+@pytest.mark.parametrize("lost", [4096, 100_000])
+@pytest.mark.parametrize("zeroed", [True, False], ids=["zeroed", "cut off"])
+def test_a_killed_recording_that_loses_its_start_keeps_the_rest(whole, tmp_path, lost, zeroed):
+    result, path = whole
+    killed = path.read_bytes()[:400_000]
+    (tmp_path / "killed.abrd").write_bytes(bytes(lost * zeroed) + killed[lost:])
+    opened = Recording(tmp_path / "killed.abrd").outcome().result
+    assert opened.run == result.run
+    sweeps_a_byte = result.counts.accepted / path.stat().st_size
+    assert opened.counts.accepted > sweeps_a_byte * (len(killed) - lost) - 15
+    assert "damaged or cut at bytes 0 to" in opened.warnings[-1].message
+
+
 def test_a_cut_recording_gives_what_is_whole(whole, tmp_path):
     data, cut, accepted = whole[1].read_bytes(), tmp_path / "cut.abrd", []
     for size in np.linspace(5000, 0.95 * len(data), 15).astype(int):

@@ -1,12 +1,19 @@
 """Files of format version 1, which every later release must open whole. Never remake them."""
 
+import math
+import shutil
 import tomllib
 import zlib
 from pathlib import Path
 
+import msgpack
 import pytest
 
 import abrd
+from abrd.engine.inputs import Played
+from abrd.recording.daily_dose import earlier_dose
+from abrd.recording.folder import Folder
+from abrd.recording.frames import frame, read_frames
 from abrd.recording.reader import Recording
 from abrd.service.config import load_config
 from abrd.service.planning import plan_runs
@@ -57,3 +64,29 @@ def test_the_configuration_and_calibration_keep_their_meaning():
     (settings,) = plan_runs(config, read_calibration(config.calibration), Start())
     assert settings.programme.cap_db == 80
     assert settings.programme.height(60) == pytest.approx(10 ** ((60 + 35.5 - 135.979) / 20))
+    assert config.max_exposure_percent is None
+
+
+def test_a_resumed_recording_is_known_by_its_beginning(tmp_path):
+    with (V1 / "recording.abrd").open("rb") as file:
+        header, _, *bodies = read_frames(file)
+    fields = msgpack.unpackb(header)
+    fields["settings"]["run"]["started"] = "2026-01-01T10:00:00+00:00"
+    (tmp_path / "old.abrd").write_bytes(b"".join(map(frame, [msgpack.packb(fields), *bodies[:40]])))
+    shutil.copy(V1 / "recording.abrd", tmp_path / "new.abrd")
+    folder = Folder(tmp_path)
+    assert (
+        folder.continued_in(folder.last().run, "old.abrd") == folder.last().path.name == "new.abrd"
+    )
+
+
+def test_its_sound_counts_toward_the_subjects_day(tmp_path):
+    shutil.copy(V1 / "recording.abrd", tmp_path)
+    filed = Folder(tmp_path).last()
+    later = filed.place.model_copy(update={"request": "another"})
+    recording = Recording(filed.path)
+    played = (item.clicks for item in recording.inputs() if isinstance(item, Played))
+    loud = sum(click.level_db == 70 for clicks in played for click in clicks)
+    level_db = 70 + 35.5 + 10 * math.log10(8 * 104.2e-6 * loud / (8 * 3600))
+    dose = earlier_dose(tmp_path, filed.run, later)
+    assert dose.of(filed.run.ear) == pytest.approx(100 * 10 ** ((level_db - 85) / 10), rel=0.01)

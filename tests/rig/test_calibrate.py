@@ -263,3 +263,17 @@ def test_the_command_names_what_it_cannot_do(tmp_path, options, cause):
     done = abrd("calibrate", "--config", tmp_path / "abrd.toml", *options, input="")
     assert done.returncode == 1
     assert cause in done.stderr
+
+
+def test_a_pair_that_differs_is_saved_but_named_and_can_be_measured_again(bench):
+    with pytest.raises(InputError, match=r"stay silent.*a pair differs by 6 dB at the most"):
+        bench.calibrate("pip1000", ears=("right", "left"), earphone=lambda a: a * [0.1, 1, 1])
+    assert len(bench.entries()) == 2
+    entries = bench.calibrate("pip1000", ears=("left", "right"))
+    assert len({entry.full_scale_db_pespl for entry in entries.values()}) == 1
+
+
+def test_enter_does_not_keep_an_implausible_reference(bench):
+    bench.calibrate("pip1000")
+    bench.path.write_text(bench.path.read_text().replace("21.5", "35.5"))
+    assert bench.calibrate("pip1000")["right", "pip1000"].nhl_reference_db_pespl == 21.5

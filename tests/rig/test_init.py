@@ -30,7 +30,7 @@ def test_every_file_loads_also_with_its_keys_switched_on(tmp_path, amplifier, pr
     for variant in (text, *each, SWITCHED_OFF.sub("", text)):
         path.write_text(variant)
         config = load_config(path)
-        assert config.profile == profile
+        assert (config.profile, config.max_exposure_percent) == (profile, 100)
         assert config.simulation or create_amplifier(config.amplifier)
 
 

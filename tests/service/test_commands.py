@@ -1,6 +1,7 @@
 """The protocol, against a running daemon."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
@@ -175,21 +176,41 @@ def test_a_review_is_kept_beside_the_automatic_result(daemon):
 
 
 def test_the_terminal_commands(daemon):
-    def ask(*arguments):
+    def ask(*arguments, shown="stdout"):
         done = abrd(*arguments, "--address", daemon.address)
         assert done.returncode == 0, done.stderr
-        return done.stdout
+        return getattr(done, shown)
 
-    ask("start", 40, "--sweeps", 1_000_000, "--detach", "--subject", "[red]x\x1b[2J")
+    label = ("--subject", "[red]x\x1b[2J", "--profile", "infant")
+    who = "Subject [red]x [2J | infant profile | cap 85 dB nHL | right ear"
+    assert who in ask("start", 40, "--sweeps", 1_000_000, "--detach", *label, shown="stderr")
     assert "Paused" in ask("pause")
     assert "50 dB nHL" in ask("level", 50)
-    assert "Running" in ask("resume")
+    assert re.match(rf"Running.*\n{re.escape(who)}\nExposure: right ear", ask("resume"))
     assert json.loads(ask("status", "--json"))["level_db"] == 50
-    assert "Idle" in ask("stop")
+    assert ask("stop") == "Idle\nadult profile | cap 95 dB nHL | no exposure limit\n"
+    assert "adult profile | cap 95 dB nHL" in daemon.output
+    assert "infant profile | cap 85 dB nHL" in daemon.output
     shown = ask("watch")
     assert "[red]x" in shown
     assert "\x1b" not in shown
     assert json.loads(ask("start", "--screen", 50, "--json"))["screening"] == "pass"
+
+
+def test_a_screening_that_did_not_happen_ends_the_command_with_a_failure(daemon):
+    def stop_once_it_waits():
+        wait_until(lambda: daemon.state().phase == "waiting")
+        daemon.client.stop()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(stop_once_it_waits)
+        done = abrd("start", "--screen", "--ear", "both", "--advisory", "--address", daemon.address)
+    assert done.returncode == 1
+    assert "cap 95 dB nHL | right ear, then left ear" in done.stderr
+    assert "Screening: no result" in done.stdout
+    assert done.stderr.endswith(
+        "abrd: the right ear's screening has no result\nabrd: The left ear was not tested.\n"
+    )
 
 
 def test_a_missing_daemon_is_named(tmp_path):

@@ -79,9 +79,10 @@ def test_after_a_restart_there_is_silence_and_the_run_resumes_when_asked(tmp_pat
     assert Recording(daemon.recordings / result.run.recording).replay().result == result
 
     with (
-        simulated_daemon(tmp_path, max_level_db=60) as daemon,
+        simulated_daemon(tmp_path) as daemon,
         pytest.raises(CommandRefusedError, match="cap is above the present one"),
     ):
+        daemon.config.write_text("max_level_db = 60\n" + daemon.config.read_text())
         daemon.client.resume_recording(state.run.recording)
 
 
