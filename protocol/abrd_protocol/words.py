@@ -14,7 +14,9 @@ def describe_run(run: RunInfo) -> str:
 def describe_rig(rig: RigInfo) -> str:
     limit = rig.max_exposure_percent
     exposure = "no exposure limit" if limit is None else f"exposure limit {limit:g}%"
-    return f"{rig.profile} profile | cap {rig.max_level_db:g} dB {rig.unit} | {exposure}"
+    return (
+        f"Configured: {rig.profile} profile | cap {rig.max_level_db:g} dB {rig.unit} | {exposure}"
+    )
 
 
 def describe_exposure(exposure: Exposure) -> str:

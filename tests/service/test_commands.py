@@ -188,7 +188,7 @@ def test_the_terminal_commands(daemon):
     assert "50 dB nHL" in ask("level", 50)
     assert re.match(rf"Running.*\n{re.escape(who)}\nExposure: right ear", ask("resume"))
     assert json.loads(ask("status", "--json"))["level_db"] == 50
-    assert ask("stop") == "Idle\nadult profile | cap 95 dB nHL | no exposure limit\n"
+    assert ask("stop") == "Idle\nConfigured: adult profile | cap 95 dB nHL | no exposure limit\n"
     assert "adult profile | cap 95 dB nHL" in daemon.output
     assert "infant profile | cap 85 dB nHL" in daemon.output
     shown = ask("watch")

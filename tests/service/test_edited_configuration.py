@@ -19,7 +19,7 @@ LOUD = Start(mode="level", levels_db=[95])
 def test_a_start_takes_the_lower_cap_and_says_so(make_booth, started, edit, cap_db):
     booth = make_booth(**started)
     booth.edit(**edit)
-    assert f"above the cap of {cap_db:g}" in booth.refusal(LOUD)
+    assert f"cap of {cap_db:g} dB nHL. The configuration file has changed" in booth.refusal(LOUD)
     assert booth.start().run.max_level_db == cap_db
     assert booth.warnings["configuration_changed"] == booth.controller.snapshot().rig.notice
     assert "The lower cap and exposure limit hold" in booth.warnings["configuration_changed"]

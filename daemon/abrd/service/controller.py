@@ -143,7 +143,10 @@ class Controller:
         """`reply` is given once the run is open."""
         in_force = self._watch.for_a_new_run()
         if isinstance(command, commands.Start):
-            runs = plan_runs(self._config, self._rig.calibration(), command, in_force.edited)
+            try:
+                runs = plan_runs(self._config, self._rig.calibration(), command, in_force.edited)
+            except RefusedError as error:  # the edit may be its cause, or a mend not yet applied
+                raise RefusedError(". ".join(filter(None, (str(error), in_force.notice)))) from None
             self._life.fire(Cue.START, queue=map(Planned, runs))
         else:
             self._life.fire(Cue.START, queue=[Interrupted(command.recording)])

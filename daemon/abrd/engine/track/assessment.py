@@ -206,7 +206,8 @@ class Assessment:
             if level.verdict != "present":  # which stands, and each look delays the last verdict
                 level.look()
             if not level.decided and (level.decision is None or level.level_db == self.level_db):
-                level.decision = Decision("inconclusive", f"{reason.rstrip('.')}; {level.doubt()}")
+                doubt = "" if level.rejection_advice in reason else f"; {level.doubt()}"
+                level.decision = Decision("inconclusive", reason.rstrip(".") + doubt)
         self.finished, self.level_db, self._reason = True, None, reason
         return self._record.publish()
 
