@@ -186,3 +186,14 @@ def test_the_command_prints_the_fix_and_fails(tmp_path):
     assert done.returncode == 1
     assert done.stderr == "abrd: the rig is not ready: leak\n"
     assert "Keep the sync line away" in done.stdout
+
+
+def test_no_pulse_is_played_where_an_earphone_was_calibrated(tmp_path):
+    (tmp_path / "calibration.toml").touch()
+    rewired = rigs.config(right_channel=1, sync_channel=2).sound
+    rig = FaultyRig(
+        Config(sound=rewired, simulation=QUIET), list, entries=rigs.calibration(rigs.config())
+    )
+    rig.open_output = lambda programme: pytest.fail("the sound device was opened")
+    report = check(Config(sound=rewired, calibration=tmp_path / "calibration.toml"), rig)
+    assert "sync pulse would go to channel 2" in report.findings[0].detail

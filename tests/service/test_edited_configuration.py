@@ -76,3 +76,10 @@ def test_the_notice_ends_with_a_restart(booth):
     booth.do(Stop())
     booth.tick()
     assert "configuration_changed" not in [notice.code for notice in booth.results[-1].warnings]
+
+
+def test_the_second_ear_is_not_opened_with_a_cap_that_no_longer_holds(booth):
+    booth.start(40, ear="both", time_budget_s=1)
+    booth.edit(profile="infant")
+    assert [result.run.ear for result in booth.finish()] == ["right"]
+    assert "cap is above the present one" in booth.warnings["second_ear"]

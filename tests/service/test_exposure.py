@@ -69,6 +69,16 @@ def test_a_plan_that_can_pass_the_allowance_is_warned_of_at_its_start(booth, sta
         assert "100% takes 3.6 minutes. No limit" in booth.warnings["exposure_ahead"]
 
 
+def test_a_search_is_told_which_cap_would_keep_it_within_the_allowance(booth):
+    booth.start()
+    assert booth.warnings["exposure_ahead"].endswith("capped at 80 dB stays under 100%.")
+    booth.do(Stop())
+    booth.tick()
+    booth.events.clear()
+    booth.start(max_level_db=80)
+    assert "exposure_ahead" not in booth.warnings
+
+
 def test_without_a_limit_it_warns_when_the_allowance_is_passed_and_goes_on(booth):
     booth.start(95, sweeps=ENDLESS, stimulus="pip4000", rate_hz=100)
     booth.wait(20, until=lambda: "exposure_right" in booth.warnings)

@@ -107,6 +107,15 @@ def test_the_second_ear_of_a_stopped_run_is_not_resumed(booth):
     assert "nothing to resume" in booth.refusal(ResumeRecording())
 
 
+def test_a_run_that_ended_is_not_resumed_because_its_replay_falls_short(booth):
+    path = booth.recordings / booth.start(40, sweeps=60).run.recording
+    booth.finish()
+    data = path.read_bytes()
+    path.write_bytes(data[: len(data) // 4] + data[len(data) // 2 :])
+    assert Recording(path).replay().result.failed
+    assert "ran to its end" in booth.refusal(ResumeRecording())
+
+
 def test_damage_is_still_told_after_a_resume(booth):
     path = booth.recordings / interrupt(booth)
     path.write_bytes(path.read_bytes()[:-10])

@@ -71,6 +71,6 @@ def test_work_is_begun_or_handed_back_and_none_follows_a_stop_or_a_failure(moves
 
 def test_random_commands_faults_and_delays_break_no_rule():
     """benchmarks/life_cycle.py walks much further."""
-    seen = walk(walks=12, steps=12, seed=0)
+    seen = walk(range(6), steps=14)
     assert seen["clicks"] > 1000
     assert min(seen["failed runs"], seen["other runs"], seen["ears reported as not tested"]) > 0

@@ -61,6 +61,7 @@ def test_a_stop_cancels_the_second_ear_and_says_so(booth, moment):
     assert "The left ear was not tested" in booth.warnings["second_ear"]
     assert len(list(booth.recordings.iterdir())) == 1
     assert booth.listed()[0].untested_ears == ("left",)
+    assert not booth.rig.open_outputs
 
 
 def test_a_stop_cancels_a_run_that_is_starting(booth):
@@ -69,7 +70,7 @@ def test_a_stop_cancels_a_run_that_is_starting(booth):
     assert "still being stopped" in booth.controller.handle(Start()).result(0).message
     assert booth.wait(1) == 0
     assert "stopped before it began" in reply.result(0).message
-    assert list(booth.recordings.iterdir()) == []
+    assert list(booth.recordings.iterdir()) == booth.rig.open_outputs == []
 
 
 @pytest.mark.parametrize("when", ["running", "opening"])
@@ -165,6 +166,22 @@ def test_useless_sound_ends_within_its_stated_time(booth, fault, rate_hz, stated
     assert (result.failed, result.screening) == (True, None)
     assert advice in result.reason
     assert Recording(booth.recordings).replay().result == result
+
+
+def test_a_trickle_of_usable_sweeps_does_not_keep_the_sound_on(booth):
+    booth.rig.fault = "a trickle"
+    booth.start(40, sweeps=ENDLESS, rate_hz=10)
+    booth.wait(70, until=lambda: booth.state.phase == "idle")
+    assert booth.results[0].failed
+    assert booth.results[0].counts.accepted > 3
+
+
+def test_a_fault_closes_the_sound_device_at_once(booth):
+    booth.start(85)
+    booth.fill_disk()
+    booth.tick()
+    assert booth.run_has_just_finished
+    assert not booth.rig.open_outputs
 
 
 def test_pauses_and_new_levels_buy_useless_sound_no_time(booth):

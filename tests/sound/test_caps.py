@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abrd.service.planning import check_resumable, plan_muted_run
+from abrd.engine.settings import RunSettings
+from abrd.service.planning import check_resumable, plan_muted_run, present_cap_db
 from abrd_drivers.errors import RefusedError, SoundError
 from abrd_drivers.sound.plausibility import reference_limits_db
 from abrd_drivers.sound.portaudio import refuse_alias
@@ -49,6 +50,20 @@ def test_the_lowest_cap_holds_and_can_be_played(rig, start, cap_db):
     assert plan(rig, mode="level", levels_db=[cap_db], **start).programme.cap_db == cap_db
     with pytest.raises(RefusedError, match=f"above the cap of {cap_db:g} dB"):
         plan(rig, mode="series", levels_db=[40, cap_db + 1], **start)
+
+
+@pytest.mark.parametrize(("configured", "asked"), [("infant", "adult"), ("adult", "infant")])
+def test_no_reference_lifts_a_babys_peak_whoever_names_the_profile(configured, asked):
+    rig = config(configured)
+    entries = calibration(rig, nhl_reference_db_pespl=45)
+    assert plan(rig, entries, profile=asked, stimulus="chirp").programme.cap_db == 120.5 - 45
+
+
+def test_a_stored_plan_cannot_hold_a_level_above_its_cap():
+    fields = plan(config("infant")).model_dump()
+    fields["plan"]["levels_db"] += (90,)
+    with pytest.raises(ValueError, match="above the cap"):
+        RunSettings.model_validate(fields)
 
 
 def test_the_ceiling_holds_whatever_a_programme_says():
@@ -147,6 +162,13 @@ def test_a_run_is_not_resumed_above_the_present_cap_or_on_another_calibration():
         check_resumable(config("infant"), calibration(rig), run)
     with pytest.raises(RefusedError, match="calibration have changed"):
         check_resumable(rig, calibration(rig, full_scale_db_pespl=130), run)
-    muted = run.model_copy(update={"programme": run.programme.model_copy(update={"muted": True})})
-    with pytest.raises(RefusedError, match="not of a calibrated run"):
-        check_resumable(rig, calibration(rig), muted)
+    for change in ({"muted": True}, {"unit": "peSPL"}):
+        odd = run.model_copy(update={"programme": run.programme.model_copy(update=change)})
+        with pytest.raises(RefusedError, match="not of a calibrated run"):
+            check_resumable(rig, calibration(rig), odd)
+
+
+def test_a_cap_that_a_runs_calibration_cannot_express_allows_nothing():
+    mice = config("mouse")
+    run = plan(mice, calibration(mice, nhl_reference_db_pespl=None))
+    assert present_cap_db(config("infant"), run) < min(run.plan.levels_db)

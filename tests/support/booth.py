@@ -41,6 +41,7 @@ FAULTS = {
     "restarts": lambda block, rig: [rig.simulated.info, block],
     "no triggers": lambda block, rig: [replace(block, triggers=())],
     "wrong triggers": lambda block, rig: [replace(block, triggers=(block.first_sample + 9.0,))],
+    "a trickle": lambda block, rig: [scaled(block, 1 if rig.steps % 150 < 6 else 30)],
     "too large": lambda block, rig: [scaled(block, 300)],
     "too quiet": lambda block, rig: [scaled(block, 0.12)],
 }
@@ -55,7 +56,11 @@ class BreakableRig(VirtualRig):
         self.fault = None
         self.card_is_there = True
         self.steps, self._heard_at, self._lost = 0, 0, True
-        self._listen = listen
+        self._listen, self._outputs = listen, []
+
+    @property
+    def open_outputs(self):
+        return [output for output in self._outputs if output.is_open]
 
     def read(self, timeout_s):
         self.steps += 1
@@ -72,6 +77,7 @@ class BreakableRig(VirtualRig):
     def open_output(self, programme):
         self._need_card()
         output = super().open_output(programme)
+        self._outputs.append(output)
         play = output.play
 
         def play_while_there(level_db):

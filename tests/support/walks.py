@@ -1,14 +1,13 @@
-"""Any order of commands, faults and delays, for a witness to judge."""
+"""Any order of commands, faults and delays, for a witness to judge.
 
-import shutil
+The steps are drawn evenly from a seed. Hypothesis favours short and similar walks, and in the few
+that the tests have time for it never reaches the moments between two runs.
+"""
+
+import random
 import tempfile
 from collections import Counter
 from pathlib import Path
-
-from hypothesis import HealthCheck, Phase, settings
-from hypothesis import seed as with_seed
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from abrd.recording.reader import Recording
 from abrd_protocol import commands
@@ -27,117 +26,96 @@ PLANS = [
     {"mode": "search", "time_budget_s": 6},
     {"mode": "search", "advisory": True},
 ]
-STARTS = st.sampled_from(
-    [commands.Start(**plan, ear=ear) for ear in ("both", "right", "both", "left") for plan in PLANS]
-)
 SHORT_IN_BOTH_EARS = commands.Start(mode="level", levels_db=[70], ear="both", time_budget_s=1)
-COMMANDS = st.sampled_from(
-    [
-        commands.Pause(),
-        commands.Resume(),
-        commands.SkipLevel(),
-        commands.Stop(),
-        commands.ResumeRecording(),
-        commands.SetLevel(level_db=95),
-        commands.SetLevel(level_db=50),
-    ]
-)
-DELAYS_S = st.sampled_from([0.3, 0, 0.1, 1.5, 4])
-AMPLIFIER_FAULTS = st.sampled_from(list(FAULTS))
+COMMANDS = [
+    *[commands.Pause(), commands.Resume(), commands.SkipLevel()] * 2,
+    commands.Stop(),
+    commands.ResumeRecording(),
+    commands.SetLevel(level_db=95),
+    commands.SetLevel(level_db=50),
+]
 
 
-class Walk(RuleBasedStateMachine):
-    def __init__(self, seen):
-        super().__init__()
-        self.folder = Path(tempfile.mkdtemp(prefix="abrd-"))
-        self.booth, self.seen = None, seen
+class Walk:
+    def __init__(self, folder, rng, seen):
+        self._rng, self.choices = rng, []
+        self.booth = Booth(folder, max_exposure_percent=self.choose(100, 10))
+        self.witness = Witness(self.booth, seen)
         self.loaded_cap_db = self.file_cap_db = 95
 
-    @initialize(start=STARTS, limit_percent=st.sampled_from([100, 10]))
-    def begin(self, start, limit_percent):
-        self.booth = Booth(self.folder, max_exposure_percent=limit_percent)
-        self.witness = Witness(self.booth, self.seen)
-        self.usual_start = start
+    def choose(self, *options):
+        self.choices.append(self._rng.choice(options))
+        return self.choices[-1]
 
-    @rule(start=STARTS, then_s=DELAYS_S)
-    def start(self, start, then_s):
-        self.witness.send(start)
-        self.wait(then_s)
+    def step(self):
+        if self.booth.state.phase == "idle" and self.choose(True, True, True, False):
+            self.start()
+        faults = ("amplifier_fails", "time_passes", "part_fails", "edit", "daemon_restarts")
+        getattr(self, self.choose("start", *["commands"] * 3, *["between_runs"] * 2, *faults))()
 
-    @rule(command=COMMANDS, then_s=DELAYS_S)
-    def command(self, command, then_s):
-        self.witness.send(command)
-        self.wait(then_s)
+    def start(self):
+        ear = self.choose("both", "both", "right", "left")
+        self.witness.send(commands.Start(**self.choose(*PLANS), ear=ear))
+        self.wait(self.choose(0, 0.1, 0.5, 1))
 
-    @rule(command=COMMANDS, then_s=DELAYS_S)
-    def command_in_a_run(self, command, then_s):
-        self.have_a_run()
-        self.command(command, then_s)
+    def commands(self):
+        for _ in range(2):
+            self.witness.send(self.choose(*COMMANDS))
+            self.wait(self.choose(0, 0.1, 0.3, 1))
 
-    @rule(command=COMMANDS, moment=st.sampled_from(["finished", "opening", "opened"]))
-    def command_between_runs(self, command, moment):
-        self.command(commands.Stop(), 0.1)
-        self.start(SHORT_IN_BOTH_EARS, 0)
+    def between_runs(self):
+        self.witness.send(commands.Stop())
+        self.wait(0.1)
+        self.witness.send(SHORT_IN_BOTH_EARS)
         self.wait(3, until=lambda: self.booth.run_has_just_finished)
+        moment = self.choose("finished", "opening", "opened")
         if moment != "finished":
             self.witness.tick()
         if moment == "opened":
             self.booth.opener.finish()
-        self.command(command, 0.5)
+        self.commands()
 
-    @rule(fault=AMPLIFIER_FAULTS, for_s=st.sampled_from([1, 3, 10, 32]), mended=st.booleans())
-    def amplifier_fails(self, fault, for_s, mended):
-        self.have_a_run()
-        self.booth.rig.fault = fault
-        self.wait(for_s, until=lambda: self.booth.state.phase in ("idle", "waiting"))
-        if mended:
+    def amplifier_fails(self):
+        self.booth.rig.fault = self.choose(*FAULTS)
+        self.wait(self.choose(1, 3, 10, 32), until=lambda: not self.witness.may_sound)
+        if self.choose(True, True, False):
             self.booth.rig.fault = None
 
-    @rule(unplugged=st.booleans(), for_s=st.sampled_from([61, 40]))
-    def time_passes(self, unplugged, for_s):
-        """With the amplifier away, or with the computer asleep."""
-        self.have_a_run()
-        if unplugged:
+    def time_passes(self):
+        if self.choose("unplugged", "asleep") == "unplugged":
             self.booth.rig.fault = "unplugged"
             self.wait(2.2)
-        self.booth.now_s += for_s
+        self.booth.now_s += self.choose(61, 61, 40)
         self.booth.rig.fault = None
         self.wait(0.5)
 
-    @rule(part=st.sampled_from(["card", "disk"]))
-    def part_fails(self, part):
-        self.have_a_run()
-        self.booth.rig.card_is_there = part != "card"
+    def part_fails(self):
         self.witness.unrecorded_steps += 1
-        if part == "disk":
+        if self.choose("card", "disk") == "card":
+            self.booth.rig.card_is_there = False
+        else:
             self.booth.fill_disk()
         self.wait(0.3)
         self.booth.rig.card_is_there = True
 
-    @rule(profile=st.sampled_from(list(CAPS_DB)))
-    def configuration_is_edited(self, profile):
-        self.booth.edit(profile=profile)
+    def edit(self):
+        self.booth.edit(profile=(profile := self.choose(*CAPS_DB)))
         self.witness.tick()  # what is already queued for the card is played
         self.file_cap_db = CAPS_DB[profile]
         self.witness.cap_db = min(self.loaded_cap_db, self.file_cap_db)
 
-    @rule(killed=st.booleans(), resumed=st.booleans())
-    def daemon_restarts(self, killed, resumed):
-        self.have_a_run()
+    def daemon_restarts(self):
         self.witness.tick()
         self.witness.meant = False
-        if not killed:
+        if self.choose("shut down", "killed") == "shut down":
             self.booth.shut_down()
             self.witness.read_events()
         self.booth.kill()
         self.witness.cap_db = self.loaded_cap_db = self.file_cap_db
         self.witness.after_a_restart()
-        if resumed:
-            self.command(commands.ResumeRecording(), 0.5)
-
-    def have_a_run(self):
-        if self.booth.state.phase == "idle":
-            self.start(self.usual_start, 0.5)
+        if self.choose(True, True, False):
+            self.witness.send(commands.ResumeRecording())
+            self.wait(0.5)
 
     def wait(self, seconds, until=lambda: False):
         for _ in range(round(10 * seconds)):
@@ -146,34 +124,24 @@ class Walk(RuleBasedStateMachine):
             self.booth.opener.finish()
             self.witness.tick()
 
-    def teardown(self):
-        try:
-            if not self.booth:
-                return
-            self.booth.shut_down()
-            for result in self.booth.results[-1:]:
-                recording = Recording(self.booth.recordings / result.run.recording)
-                assert not recording.stored_outcome() or recording.replay().result == result
-        finally:
-            shutil.rmtree(self.folder)
+    def end(self):
+        self.booth.shut_down()
+        for result in self.booth.results[-1:]:
+            recording = Recording(self.booth.recordings / result.run.recording)
+            assert not recording.stored_outcome() or recording.replay().result == result
 
 
-def walk(walks, steps, seed, *, shrink=False):
-    """Returns a count of what the walks came across. Shrinking a breach takes minutes."""
+def walk(seeds, steps):
+    """One walk a seed. Returns a count of what they came across."""
     seen = Counter()
-    chosen = settings(
-        max_examples=walks,
-        stateful_step_count=steps,
-        derandomize=False,
-        phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
-        report_multiple_bugs=False,
-        database=None,
-        deadline=None,
-        suppress_health_check=list(HealthCheck),
-    )
-
-    def begin():
-        return Walk(seen)
-
-    run_state_machine_as_test(with_seed(seed)(begin), settings=chosen)
+    for seed in seeds:
+        with tempfile.TemporaryDirectory(prefix="abrd-") as folder:
+            walker = Walk(Path(folder), random.Random(seed), seen)
+            try:
+                for _ in range(steps):
+                    walker.step()
+                walker.end()
+            except Exception as error:
+                error.add_note(f"Seed {seed}, after the choices {walker.choices}")
+                raise
     return seen

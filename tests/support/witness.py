@@ -31,6 +31,10 @@ class Witness:
         self._counts = None
         self._connected_s = booth.now_s
 
+    @property
+    def may_sound(self):
+        return self.meant and self.booth.state.phase not in ("idle", "waiting")
+
     def send(self, command):
         if isinstance(command, commands.Start):
             # Spaces tell the requests apart, and leave the subject the same.
@@ -57,6 +61,7 @@ class Witness:
             self._connected_s = self.booth.now_s
         self.read_events()
         if state.phase == "idle":
+            assert not self.booth.rig.open_outputs, "the sound device was left open"
             assert not self._pending, "a start was never answered"
             assert not self._owed, "an ear was neither tested nor reported"
         elif state.run:

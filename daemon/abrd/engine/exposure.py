@@ -66,33 +66,37 @@ class ExposureAccount:
 
     def forecast(self) -> Notice | None:
         """Where the plan, at its worst, passes the allowance or the limit."""
-        run, planned = self._settings.run, self._most_planned()
-        worst = self.day.plus(planned)
-        ear = max(EARS, key=lambda ear: (planned.of(ear) > 0, worst.of(ear)))
-        if worst.of(ear) <= min(ALLOWANCE_PERCENT, self._limit_percent or math.inf):
+        run, levels_db = self._settings.run, self._settings.plan.levels_db
+        top_db, bound = max(levels_db), min(ALLOWANCE_PERCENT, self._limit_percent or math.inf)
+        percent, ear = self._worst(top_db)
+        if percent <= bound:
             return None
-        top_db = max(self._settings.plan.levels_db)
         lasts_s = ALLOWANCE_PERCENT / self._dosimeter.expected(top_db).of(ear) / run.rate_hz
         what = "If it finds no response, this search" if run.mode == "search" else "This run"
-        ending = "No limit will end it: set max_exposure_percent in the configuration."
-        if self._limit_percent is not None:
-            ending = f"The sound ends at {self._limit_percent:g}%."
         message = (
-            f"{what} can bring the {ear} ear from {self.day.of(ear):,.0f}% to "
-            f"{worst.of(ear):,.0f}% of {ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes "
-            f"{_duration(lasts_s)}. {ending}"
+            f"{what} can bring the {ear} ear from {self.day.of(ear):,.0f}% to {percent:,.0f}% of "
+            f"{ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes {_duration(lasts_s)}. "
         )
+        if self._limit_percent is None:
+            message += "No limit will end it: set max_exposure_percent in the configuration."
+        else:
+            message += f"The sound ends at {self._limit_percent:g}%."
+        if run.mode == "search" and (
+            safe := [db for db in levels_db if self._worst(db)[0] <= bound]
+        ):
+            message += f" A search capped at {max(safe):g} dB stays under {bound:g}%."
         return Notice(code="exposure_ahead", message=message)
 
-    def _most_planned(self) -> Dose:
-        """Every level for all its sweeps. Under a budget, the loudest ones."""
+    def _worst(self, top_db: float) -> tuple[float, Ear]:
+        """If every level up to this one takes all its sweeps; under a budget, the loudest do."""
         plan, planned = self._settings.plan, Dose()
         left = (plan.time_budget_s or math.inf) * plan.rate_hz
-        for level_db in sorted(plan.levels_db, reverse=True):
+        for level_db in sorted((db for db in plan.levels_db if db <= top_db), reverse=True):
             sweeps = min(left, plan.max_sweeps or self._settings.criteria.max_sweeps)
             planned = planned.plus(self._dosimeter.expected(level_db), sweeps)
             left -= sweeps
-        return planned
+        reached = [(self.day.plus(planned).of(ear), ear) for ear in EARS if planned.of(ear)]
+        return max(reached, default=(0.0, self._settings.run.ear))
 
 
 def _duration(seconds: float) -> str:

@@ -72,7 +72,8 @@ class Folder:
     def notices(self, run: RunInfo, name: str) -> list[Notice]:
         """What a recording cannot tell of itself, because it happened afterwards."""
         if other := self.continued_in(run, name):
-            return [Notice(code="continued", message=f"This run was continued in {other}.")]
+            message = f"This run was continued in {other}, which takes its place."
+            return [Notice(code="continued", message=message)]
         return untested_ears(self.untested_ears(run, name), "this folder has no recording of it.")
 
 

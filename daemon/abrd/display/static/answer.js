@@ -48,7 +48,7 @@ export function drawExposure(exposure) {
   const { right_percent: right, left_percent: left, limit_percent: limit } = exposure;
   const shares = `right ${percent(right)}, left ${percent(left)}`;
   const ending = limit === null ? "no limit" : `limit ${limit}%`;
-  setText("exposure", `Daily sound allowance used: ${shares} (${ending})`);
+  setText("exposure", `Exposure: ${shares} (${ending})`);
   byId("exposure").classList.toggle("over", Math.max(right, left) >= 100);
 }
 

@@ -57,7 +57,9 @@ function rigTrouble(state) {
   const returning = returns ? " Sound may start again when it is back." : "";
   if (!state.amplifier_connected) return `No amplifier. ${sentence(state.detail)}${returning}`;
   if (state.silent_because.includes("long_break")) return LONG_BREAK;
-  return sentence(state.detail) || (live.restarted && !isBusy() ? RESTARTED : "");
+  if (state.detail) return sentence(state.detail);
+  if (!isBusy()) return live.restarted ? RESTARTED : "";
+  return live.run.warnings.has("configuration_changed") ? "" : (live.rig?.notice ?? "");
 }
 
 function drawLost(lost) {
