@@ -8,7 +8,7 @@ from pydantic import model_validator
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import CalibrationEntry
 from abrd_drivers.sound.settings import SoundSettings
-from abrd_protocol.model import Ear, LevelUnit, Polarity, StrictModel
+from abrd_protocol.model import Ear, LevelUnit, Polarity, Rate, StrictModel
 
 MIN_STEPS = 4  # a height of fewer converter steps can be wrong by over 1 dB
 MASKING_OFFSET_DB = 30.0  # noise in dB SPL that masks a click of 0 dB nHL
@@ -26,7 +26,7 @@ class Programme(StrictModel):
     masker: CalibrationEntry | None = None
     unit: LevelUnit
     cap_db: float
-    rate_hz: float
+    rate_hz: Rate
     polarity: Polarity
     seed: int
     """Of the jitter and the masking noise."""
