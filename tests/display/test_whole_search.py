@@ -20,6 +20,12 @@ def middle_of(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
+def tap_in_chart(page, selector):
+    """Each redraw replaces a chart's elements, so the place is found in one step."""
+    box = page.evaluate("s => document.querySelector(s).getBoundingClientRect().toJSON()", selector)
+    page.touchscreen.tap(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
 def drag_by_mouse(page, handle, shift_px):
     x, y = middle_of(handle)
     page.mouse.move(x, y)
@@ -84,7 +90,7 @@ def test_review_keeps_the_automatic_result_beside_each_change(tmp_path, serve_pa
         expect(page.locator("#automatic")).to_contain_text(f"V at {automatic_ms:.2f} ms")
 
         page.get_by_label("Note").fill(NOTE)
-        page.locator('[data-level="60"] .level-name').tap(force=True)
+        tap_in_chart(page, '[data-level="60"] .level-name')
         expect(page.locator("#edited-level")).to_have_text("60 dB nHL")
         page.get_by_label("Absent").click()
         expect(page.locator("#notation")).to_have_text("=70")
