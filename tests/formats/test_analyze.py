@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from abrd.analysis.pooling import Run, pool_runs
-from abrd.formats.averages import read_series
+from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.options import ReadOptions
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.ear import SimulatedEar
@@ -126,7 +126,7 @@ def test_smartep_runs_of_two_sample_rates_are_pooled(tmp_path):
         (header, np.sin, lambda ms: np.sin(ms) + 0.01 * np.sin(5 * ms)) for header in ({}, fast)
     ]
     path = write_smartep(tmp_path / "any name.TXT", runs)
-    (level,) = read_levels([path, path])
+    (level,) = read_all_series([path, path])[0].levels
     assert (level.traces.level_db, level.sweeps_used, level.sweeps_rejected) == (60, 1500, 10)
     times_ms = level.traces.grid.times_ms
     assert times_ms[[0, -1]] == pytest.approx([-2, 24.7])

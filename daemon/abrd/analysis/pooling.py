@@ -16,8 +16,8 @@ NOISE_FROM_MS = 2.0
 SWEEP_COUNT_SHARE = 0.2
 # A run that ends before the others fades out, so that it leaves no step.
 FADE_MS = 1.0
-# Repeats are compared over this window, smoothed to the band of a response.
-COMPARED_MS, COMPARED_STEP_MS, SMOOTHING_MS = (1.0, 16.0), 0.05, 0.08
+# Repeats are compared over this window, smoothed and less their slow baseline.
+COMPARED_MS, COMPARED_STEP_MS, SMOOTHING_MS, BASELINE_MS = (1.0, 16.0), 0.05, 0.08, 1.0
 # Two repeats' difference may have this many times the variance that their noise explains, and
 # this share of the larger one's variance besides, since a response drifts.
 NOISE_ALLOWANCE, DRIFT_SHARE = 3.0, 0.2
@@ -108,7 +108,8 @@ def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats
 
     def smoothed(grid: Grid, trace_uv: Floats) -> Floats:
         smooth_uv = gaussian_filter1d(trace_uv, SMOOTHING_MS * grid.sample_rate_hz / 1000)
-        return np.asarray(detrend(np.interp(times_ms, grid.times_ms, smooth_uv)))
+        kept_uv = detrend(np.interp(times_ms, grid.times_ms, smooth_uv))
+        return np.asarray(kept_uv - gaussian_filter1d(kept_uv, BASELINE_MS / COMPARED_STEP_MS))
 
     levels_db = sorted({run.level_db for run in runs if not run.flat})
     levels = [pool_runs([run for run in runs if run.level_db == db]) for db in levels_db]

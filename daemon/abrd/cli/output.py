@@ -1,9 +1,13 @@
 """Results in the terminal."""
 
+from collections.abc import Iterable
+from pathlib import PurePath
+
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from abrd.formats.labels import describe, describe_test, level_unit_of
 from abrd_protocol.results import Result
 from abrd_protocol.words import describe_exposure
 
@@ -28,13 +32,15 @@ def print_result(result: Result, *, as_json: bool) -> None:
         print(result.model_dump_json(), flush=True)
         return
     console = Console(highlight=False)
-    unit = f"dB {result.unit}" if result.unit else "dB"
+    unit = level_unit_of(result)
     if result.source:
         console.print(plain(result.source, "bold"))
     if run := result.run:
         words = (run.subject, f"{run.ear} ear", run.stimulus, f"{run.rate_hz:g}/s", run.transducer)
         cap = f"{run.profile} profile, cap {run.max_level_db:g} {unit}"
         console.print(plain(", ".join(filter(None, (*words, cap)))))
+    elif words_known := describe(result.series):
+        console.print(plain(words_known))
     console.print(_level_table(result, unit))
     for level in result.levels:
         if level.verdict == "inconclusive" and level.reason:
@@ -55,12 +61,28 @@ def print_result(result: Result, *, as_json: bool) -> None:
         console.print(line, style="bold")
 
 
+def summary_row(result: Result) -> tuple[str, ...]:
+    series, known = result.series, result.threshold.level_db is not None
+    name = series.subject or PurePath(result.source or "").name
+    found = result.threshold.notation() + f" {level_unit_of(result)}" * known
+    return name, describe_test(series), result.screening or found, "yes" * bool(result.warnings)
+
+
+def print_summary(rows: Iterable[tuple[str, ...]]) -> None:
+    table = Table("Subject", "Series", "Threshold", "Warnings", box=None)
+    for row in rows:
+        table.add_row(*map(plain, row))
+    Console(highlight=False).print("", table)
+
+
 def _level_table(result: Result, unit: str) -> Table:
-    table = Table(box=None)
-    for title in (unit, "Verdict", "Sweeps", "Rejected", "Noise nV", "V ms", "V nV"):
+    """A mouse is read by its wave I, and a person by wave V."""
+    table, mouse = Table(box=None), result.series.profile == "mouse"
+    name = "I" if mouse else "V"
+    for title in (unit, "Verdict", "Sweeps", "Rejected", "Noise nV", f"{name} ms", f"{name} nV"):
         table.add_column(title, justify="left" if title == "Verdict" else "right")
     for level in result.levels:
-        wave = level.wave_v
+        wave = level.wave_i if mouse else level.wave_v
         table.add_row(
             f"{level.level_db:g}",
             Text(level.verdict, style=VERDICT_STYLES[level.verdict]),

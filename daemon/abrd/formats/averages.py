@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from abrd.analysis.pooling import Run, live_runs, pool_runs, unlike_at
 from abrd.analysis.traces import LevelTraces
@@ -12,7 +13,7 @@ from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part
 from abrd.formats.sources import find_sources, read_source
 from abrd_drivers.errors import InputError
-from abrd_protocol.results import Notice, Series
+from abrd_protocol.results import Notice, Result, Series
 
 NO_AVERAGES = "holds no averages in a format that abrd knows"
 
@@ -33,6 +34,12 @@ class StoredSeries:
     levels: list[StoredLevel]
     """Loudest first."""
     notices: list[Notice]
+
+
+class AnalysedSeries(NamedTuple):
+    result: Result
+    traces: list[LevelTraces]
+    """One for each of the result's levels."""
 
 
 def read_all_series(

@@ -147,18 +147,19 @@ def _without_counters(entries: Sequence[Entry]) -> list[Entry]:
     """Where each file holds one level, the names may only count the files, as in `abr001`."""
 
     def nameless(entry: Entry) -> Series:
-        kept = entry.named.subject if entry.name_gives_level and not entry.stated.subject else None
-        return entry.named.model_copy(update={"subject": kept, "detail": None})
+        named = entry.named
+        firm = (entry.name_gives_level or named.ear or named.stimulus) and not entry.stated.subject
+        return named.model_copy(update={"subject": named.subject if firm else None, "detail": None})
 
     single = (entry for entry in entries if entry.only_level_db is not None)
     changed: dict[int, Entry] = {}
     for group in _grouped(single, lambda e: (e.stated, nameless(e), e.place)).values():
         by_name = _grouped(group, lambda entry: entry.named).values()
         levels = Counter(entry.only_level_db for entry in group)
-        counted = len(levels) > 1 and all(
-            len({e.only_level_db for e in own}) == 1 for own in by_name
-        )
-        if counted or (group[0].stated.subject and max(levels.values()) == 1):
+        distinct = max(levels.values()) == 1
+        counted = all(len({entry.only_level_db for entry in own}) == 1 for own in by_name)
+        one_series = len(levels) > (1 if distinct else 2)
+        if (counted and one_series) or (distinct and group[0].stated.subject):
             changed |= {entry.number: replace(entry, named=nameless(entry)) for entry in group}
     return [changed.get(entry.number, entry) for entry in entries]
 

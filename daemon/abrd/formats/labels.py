@@ -1,12 +1,12 @@
 """The words for ears, stimuli and levels, in headers, column titles and file names."""
 
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, get_args
 
 from abrd_drivers.errors import InputError
-from abrd_protocol.model import Ear
-from abrd_protocol.results import Series
+from abrd_protocol.model import Ear, LevelUnit
+from abrd_protocol.results import Notice, Result, Series
 
 T = TypeVar("T")
 
@@ -138,6 +138,28 @@ def filled(series: Series, *others: Series) -> Series:
 
 def joined(*details: str | None) -> str | None:
     return ", ".join(dict.fromkeys(filter(None, details))) or None
+
+
+def judged_stimulus(series: Series) -> str:
+    """What a profile is asked for. A stimulus that is no tone or chirp counts as a click."""
+    return (series.stimulus or "") if series.frequency_hz or series.stimulus == "chirp" else "click"
+
+
+def labelled(result: Result, series: Series, source: str, notices: Sequence[Notice]) -> Result:
+    """The profile's unit stands only where nothing is known of the file's own."""
+    unit = series.level_unit or result.unit
+    return result.model_copy(
+        update={
+            "series": filled(series, Series(profile="adult")),
+            "source": source,
+            "unit": unit if unit in get_args(LevelUnit) else None,
+            "warnings": [*notices, *result.warnings],
+        }
+    )
+
+
+def level_unit_of(result: Result) -> str:
+    return f"dB {result.series.level_unit or result.unit or ''}".strip()
 
 
 def describe(series: Series) -> str:

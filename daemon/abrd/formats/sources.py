@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from abrd.disk.text import decode_text, open_input, read_rest
-from abrd.formats import average_table, epl, psi, smartep, tdt_arf, tdt_csv, tdt_text
+from abrd.formats import average_table, epl, psi, results, smartep, tdt_arf, tdt_csv, tdt_text
 from abrd.formats.delimited import Document, key_of
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part, Parts, corrected
@@ -31,7 +31,7 @@ HEAD_BYTES = 1 << 18
 # In a folder, an unknown file with one of these endings is a fault. Any other is passed over.
 DATA_ENDINGS = (".arf", ".csv", ".tsv")
 REPLAYED_ENDINGS = (RECORDING_ENDING, ".npz", ".bdf", ".vhdr")
-RESULT_TABLES = ("thresholds.csv", "waves.csv")
+RESULT_TABLES = (results.THRESHOLDS, results.WAVES)
 
 
 @dataclass(frozen=True)

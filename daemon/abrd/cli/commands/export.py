@@ -1,5 +1,6 @@
 """`abrd export`."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,34 +14,63 @@ def export(
         list[Path], typer.Argument(metavar="RECORDING...", help="Recordings, or folders of them.")
     ],
     format_name: Annotated[
-        Literal["brainvision", "bdf", "psi", "tdt", "averages", "sweeps"],
+        Literal["brainvision", "bdf", "psi", "tdt", "averages", "sweeps", "results"],
         typer.Option(
             "--format",
             case_sensitive=False,
-            help="Raw EEG: brainvision, bdf. Averages: psi, tdt, averages. Single sweeps: sweeps.",
+            help="Raw EEG: brainvision, bdf. Averages: psi, tdt, averages. Single sweeps: sweeps. "
+            "Tables of all thresholds and waves: results.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Nothing in it is overwritten.")],
 ) -> None:
     """Write recordings in a format that other tools read, and print the files' paths."""
-    from abrd.cli.output import printable
+    from abrd.disk.batch import batch_in
     from abrd.formats.export.formats import export_recording
+    from abrd.formats.results import result_tables
+    from abrd.formats.sources import files_in
+    from abrd.recording.journal import SUFFIX
     from abrd.recording.reader import find_recordings
 
-    faults = 0
-    for path in [found for given in recordings for found in find_recordings(given) or [given]]:
-        try:
-            exported = export_recording(path, format_name, out)
-        except AbrdError as error:
-            typer.echo(printable(f"abrd: {error}"), err=True)
-            faults += 1
-            continue
+    def export_one(path: Path) -> list[str]:
+        exported = export_recording(path, format_name, out)
         for written in exported.paths:
             typer.echo(written)
-        for note in exported.notes:
-            typer.echo(printable(f"{path.name}: {note}"), err=True)
+        return exported.notes
+
+    if format_name == "results":
+        # A cohort often has a folder for each subject, and no recording may count twice.
+        found = {
+            path.resolve(): path
+            for given in recordings
+            for path in [file for file in files_in(given) if file.suffix == SUFFIX] or [given]
+        }
+        with batch_in(out) as batch, result_tables(batch) as tables:
+            faults = _each(found.values(), tables.add_recording)
+            if not tables.count:
+                raise typer.Exit(1)
+        typer.echo("\n".join(map(str, batch.paths)))
+    else:
+        paths = [path for given in recordings for path in find_recordings(given) or [given]]
+        faults = _each(paths, export_one)
     if faults:
         raise typer.Exit(1)
+
+
+def _each(paths: Iterable[Path], export_one: Callable[[Path], list[str]]) -> int:
+    """Prints each recording's notes or its fault, and counts the faults."""
+    from abrd.cli.output import printable
+
+    faults = 0
+    for path in paths:
+        try:
+            notes = [f"{path.name}: {note}" for note in export_one(path)]
+        except AbrdError as error:
+            notes = [f"abrd: {error}"]
+            faults += 1
+        for note in notes:
+            typer.echo(printable(note), err=True)
+    return faults
 
 
 def register(app: typer.Typer) -> None:

@@ -9,7 +9,7 @@ from abrd.disk.batch import batch_in
 from abrd.formats.average_table import export_averages
 from abrd.formats.bdf import write_bdf
 from abrd.formats.brainvision import write_brainvision
-from abrd.formats.export.job import Job, is_simulated
+from abrd.formats.export.job import Job, notes_on
 from abrd.formats.export.raw import export_raw
 from abrd.formats.psi import export_psi
 from abrd.formats.table_npz import export_sweeps
@@ -36,13 +36,5 @@ def export_recording(path: Path, format_name: str, folder: Path) -> Exported:
     with batch_in(folder) as batch:
         job = Job(recording, batch)
         FORMATS[format_name](job)
-        if recording.damage:
-            job.notes.append(recording.damage_notice().message)
-        outcome = recording.stored_outcome()
-    if outcome is None:
-        job.notes.append("The recording ends before the run did.")
-    elif outcome.result.failed:
-        job.notes.append(f"The run failed: {outcome.result.reason}")
-    if is_simulated(recording.header):
-        job.notes.append("The rig was simulated: these are not measurements of an ear.")
+        job.notes.extend(notes_on(recording))
     return Exported(batch.paths, job.notes)

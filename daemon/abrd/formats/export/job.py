@@ -35,3 +35,15 @@ class Job:
 
 def is_simulated(header: Header) -> bool:
     return header.settings.run.transducer == "simulated" or "simulated" in header.stream.name
+
+
+def notes_on(recording: Recording) -> list[str]:
+    """What the user should know about any export of it, once it has been read."""
+    notes = [recording.damage_notice().message] if recording.damage else []
+    if (outcome := recording.stored_outcome()) is None:
+        notes.append("The recording ends before the run did.")
+    elif outcome.result.failed:
+        notes.append(f"The run failed: {outcome.result.reason}")
+    if is_simulated(recording.header):
+        notes.append("The rig was simulated: these are not measurements of an ear.")
+    return notes

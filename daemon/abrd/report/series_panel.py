@@ -1,0 +1,162 @@
+"""One series of stored averages: its threshold, and the traces and marks that it rests on."""
+
+import math
+
+import numpy as np
+
+from abrd.analysis.profiles import PROFILES
+from abrd.analysis.traces import LevelTraces
+from abrd.formats.averages import AnalysedSeries
+from abrd.formats.labels import describe_test, judged_stimulus, level_unit_of
+from abrd.report.findings import EAR_COLOURS
+from abrd.report.lettering import at_most, wrap
+from abrd.report.sheet import GREY, INK, RULE, Box, Pen, Sheet
+from abrd_drivers.arrays import Floats
+from abrd_protocol.marks import Wave
+from abrd_protocol.results import Result
+
+ABSENT, INCONCLUSIVE, WARNING, SHADE = "#8a8f98", "#c77700", "#8a4b00", "#f1f3f5"
+VERDICT_SIGNS = {"present": "+", "absent": "\N{MINUS SIGN}", "inconclusive": "?"}
+# Field, name, marker and colour. The shapes keep them apart on a page that is printed in grey.
+WAVES = (
+    ("wave_i", "I", "v", "#000000"),
+    ("wave_ii", "II", "s", "#7b1fa2"),
+    ("wave_iii", "III", "^", "#00897b"),
+    ("wave_iv", "IV", "o", "#795548"),
+    ("wave_v", "V", "D", "#2e7d32"),
+)
+LABELS_MM, AXIS_MM, TALLEST_ROW_MM = 9.0, 9.0, 20.0
+# In rows. The loudest traces overlap, so that those near the threshold can be seen.
+LARGEST_SPAN, QUIETEST_SPAN, HEADROOM = 3.0, 0.6, 1.8
+ARTEFACT_END_MS, SCALE_BAR_MM, WARNING_LINES = 1.0, 5.0, 6
+
+
+def colour_of(result: Result) -> str:
+    return EAR_COLOURS.get(result.series.ear or "", INK)
+
+
+def threshold_text(result: Result) -> str:
+    if result.threshold.level_db is None:
+        return "not determined"
+    return f"{result.threshold.notation()} {level_unit_of(result)}"
+
+
+def draw_series(sheet: Sheet, box: Box, analysed: AnalysedSeries) -> None:
+    result = analysed.result
+    title = at_most(wrap(describe_test(result.series) or "Series", box.width, 7.5, True), 2)
+    top_mm = sheet.lines(box.left, box.top, title, Pen(7.5, colour_of(result), bold=True))
+    top_mm = sheet.lines(box.left, top_mm, [f"Threshold {threshold_text(result)}"], Pen(7.5))
+    *cut, last = wrap((result.source or "")[-200:].replace(" ", "\N{OPEN BOX}"), box.width, 5)
+    # A path's end says most.
+    source = ("\N{HORIZONTAL ELLIPSIS}" + ("".join(cut) + last)[3 - len(cut[0]) :]) if cut else last
+    top_mm = sheet.lines(box.left, top_mm, [source.replace("\N{OPEN BOX}", " ")], Pen(5, GREY))
+    pen = Pen(5.5, WARNING)
+    notes = [line for n in result.warnings for line in wrap(n.message, box.width, pen.size_pt)]
+    notes = at_most(notes, WARNING_LINES)
+    bottom_mm = box.bottom - len(notes) * pen.line_mm - AXIS_MM
+    bottom_mm = min(bottom_mm, top_mm + TALLEST_ROW_MM * (len(result.levels) + HEADROOM))
+    _Waterfall(sheet, Box(box.left + LABELS_MM, top_mm + 4, box.right, bottom_mm), analysed).draw()
+    sheet.lines(box.left, bottom_mm + AXIS_MM, notes, pen)
+
+
+class _Waterfall:
+    def __init__(self, sheet: Sheet, box: Box, analysed: AnalysedSeries) -> None:
+        self._sheet, self._box = sheet, box
+        self._result, self._traces = analysed
+        series = self._result.series
+        profile = PROFILES[series.profile or "adult"].for_stimulus(judged_stimulus(series))
+        grids = [level.grid for level in self._traces]
+        self._start_ms = max(profile.epoch_ms[0], min(0.0, *(grid.start_ms for grid in grids)))
+        self._end_ms = min(profile.epoch_ms[1], max(grid.times_ms[-1] for grid in grids))
+        self._row_mm = box.height / (len(self._traces) + HEADROOM)
+        spans_uv = [np.ptp(uv) for level in self._traces if len(uv := self._settled_uv(level))]
+        live_uv = [float(span_uv) for span_uv in spans_uv if span_uv > 0] or [1.0]
+        self._mm_per_uv = self._row_mm * min(
+            LARGEST_SPAN / max(live_uv), QUIETEST_SPAN / min(live_uv)
+        )
+
+    def draw(self) -> None:
+        sheet, box = self._sheet, self._box
+        self._draw_axes()
+        colours = {
+            "present": colour_of(self._result),
+            "absent": ABSENT,
+            "inconclusive": INCONCLUSIVE,
+        }
+        size_pt = min(6.5, 2.2 * self._row_mm)
+        points: dict[str, list[tuple[float, float]]] = {name: [] for name, *_ in WAVES}
+        for index, (level, traces) in enumerate(
+            zip(self._result.levels, self._traces, strict=True)
+        ):
+            middle_mm = box.top + (HEADROOM + index) * self._row_mm
+            colour = colours[level.verdict]
+            lowest = level.level_db == self._result.threshold.upper_db
+            if lowest:
+                half_mm = self._row_mm / 2
+                band = Box(
+                    box.left - LABELS_MM, middle_mm - half_mm, box.right, middle_mm + half_mm
+                )
+                sheet.fill(band, SHADE)
+            label = f"{level.level_db:g} {VERDICT_SIGNS[level.verdict]}"
+            sheet.text(box.left - 1, middle_mm, label, Pen(size_pt, colour, lowest, "right"))
+            x_mm, top_mm = self._draw_traces(traces, middle_mm, colour)
+            for name, found in points.items():
+                wave: Wave | None = getattr(level, name)
+                if (
+                    wave
+                    and len(x_mm)
+                    and x_mm[0] <= (at_mm := self._x_mm(wave.latency_ms)) <= x_mm[-1]
+                ):
+                    found.append((at_mm, float(np.interp(at_mm, x_mm, top_mm)) - 0.6))
+        self._draw_marks(points)
+
+    def _x_mm(self, time_ms: float) -> float:
+        share = (time_ms - self._start_ms) / (self._end_ms - self._start_ms)
+        return float(self._box.left + share * self._box.width)
+
+    def _settled_uv(self, level: LevelTraces) -> Floats:
+        return level.mean_uv[level.grid.window(ARTEFACT_END_MS, self._end_ms)]
+
+    def _draw_traces(
+        self, level: LevelTraces, middle_mm: float, colour: str
+    ) -> tuple[Floats, Floats]:
+        """Gives the upper outline. Each trace loses its offset, and an artefact is cut off."""
+        shown = level.grid.window(self._start_ms, self._end_ms + 1e-6)
+        ends_ms, box = (self._start_ms, self._end_ms), self._box
+        x_mm = np.interp(level.grid.times_ms[shown], ends_ms, (box.left, box.right))
+        top_mm = np.full(len(x_mm), np.inf)
+        for trace_uv, alpha in ((level.a_uv, 1.0), (level.b_uv, 0.5)):
+            if trace_uv is not None and len(x_mm):
+                rise_uv = trace_uv[shown] - np.median(trace_uv[shown])
+                y_mm = middle_mm - rise_uv * self._mm_per_uv
+                y_mm = np.clip(y_mm, box.top - 1, box.bottom + 1)
+                self._sheet.plot(x_mm, y_mm, colour, alpha=alpha, linewidth=0.5)
+                top_mm = np.minimum(top_mm, y_mm)
+        return x_mm, top_mm
+
+    def _draw_marks(self, points: dict[str, list[tuple[float, float]]]) -> None:
+        for field, name, marker, colour in WAVES:
+            if found := points[field]:
+                x_mm, y_mm = zip(*found, strict=True)
+                style = {"linewidth": 0, "markeredgewidth": 0, "markersize": 2.6, "zorder": 4}
+                self._sheet.plot(x_mm, y_mm, colour, marker=marker, **style)
+                self._sheet.text(x_mm[0], y_mm[0] - 1.7, name, Pen(5, colour, align="center"))
+
+    def _draw_axes(self) -> None:
+        sheet, box = self._sheet, self._box
+        step_ms = 2 if self._end_ms < 15 else 4
+        x_mm: list[float] = []
+        for tick_ms in range(0, math.floor(self._end_ms) + 1, step_ms):
+            x_mm += [self._x_mm(tick_ms)] * 3
+            sheet.text(x_mm[-1], box.bottom + 2, str(tick_ms), Pen(5.5, align="center"))
+        y_mm = [box.top, box.bottom + 0.5, np.nan] * (len(x_mm) // 3)
+        sheet.plot(x_mm, y_mm, RULE, linewidth=0.3, zorder=1)
+        sheet.text(box.right, box.bottom + 5, "ms", Pen(5.5, GREY, align="right"))
+        longest_uv = SCALE_BAR_MM / self._mm_per_uv
+        decade_uv = 10 ** math.floor(math.log10(longest_uv))
+        bar_uv = max(n * decade_uv for n in (1, 2, 5) if n == 1 or n * decade_uv <= longest_uv)
+        left_mm, foot_mm = box.left - 4, box.bottom + AXIS_MM - 2
+        y_mm = [foot_mm - bar_uv * self._mm_per_uv, foot_mm]
+        sheet.plot([left_mm] * 2, y_mm, INK, linewidth=1, solid_capstyle="butt")
+        size = f"{bar_uv:g} µV" if bar_uv >= 1 else f"{1000 * bar_uv:g} nV"
+        sheet.text(left_mm + 1, foot_mm - 0.8, size, Pen(5.5))
