@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 import abrd
-from abrd.formats.averages import read_series
+from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.export.formats import export_recording
-from abrd.formats.table_npz import replay_as_run
-from abrd.formats.tables import read_sweep_table
+from abrd.formats.options import ReadOptions
+from abrd.formats.replayable import find_replayable
+from abrd.formats.tables import read_sweep_table, read_table_file
 from abrd.service.replay import Replayer
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Start
@@ -72,13 +73,14 @@ def test_replay_reads_the_sweeps_back(recording, tmp_path):
 def test_a_search_is_judged_from_its_table_as_it_was_live(record, tmp_path, profile, threshold_db):
     live = record(Start(), profile, threshold_db=threshold_db, noise="typical")
     (path,), _ = export_recording(live.path, "sweeps", tmp_path)
-    ours, again = live.outcome().result, replay_as_run(path, read_sweep_table(path)).result
+    ours, (again,) = live.outcome().result, Replayer().replay(path)
+    assert again.series == ours.series and again.series.profile == profile
     assert again.threshold == ours.threshold and ours.threshold.relation in ("=", ">")
     counts = [[(at.verdict, at.sweeps_used) for at in each.levels] for each in (ours, again)]
     assert counts[0] == counts[1]
-    if threshold_db == "none":
-        levels = Replayer(profile=profile, search=True).replay(path).levels
-        assert "present" not in [level.verdict for level in levels]
+    (searched,) = Replayer(search=True).replay(path)
+    assert (searched.series, searched.unit) == (ours.series, ours.unit)
+    assert searched.threshold.upper_db == ours.threshold.upper_db
 
 
 def test_a_table_from_elsewhere_is_not_taken_for_a_runs(recording, tmp_path):
@@ -86,17 +88,60 @@ def test_a_table_from_elsewhere_is_not_taken_for_a_runs(recording, tmp_path):
     with np.load(path) as table:
         arrays = {key: table[key] for key in table if key != "abrd_run"}
     np.savez(path, **arrays)
-    assert replay_as_run(path, read_sweep_table(path)) is None
+    assert read_table_file(path, ReadOptions()).origin is None
     np.savez(path, **arrays, abrd_run="{}")
     with pytest.raises(InputError, match=r"sweeps.npz: abrd_run: .*plan"):
-        replay_as_run(path, read_sweep_table(path))
+        Replayer().replay(path)
+
+
+def test_a_table_of_the_first_release_gives_its_profile_too(recording, tmp_path):
+    (path,), _ = export_recording(recording.path, "sweeps", tmp_path)
+    with np.load(path) as table:
+        arrays = dict(table)
+    origin = json.loads(str(arrays.pop("abrd_run")))
+    del origin["run"]
+    origin["plan"]["profile"] = "infant"
+    np.savez(path, **arrays, abrd_run=json.dumps(origin))
+    (result,) = Replayer(search=True).replay(path)
+    assert (result.series.profile, result.series.stimulus) == ("infant", "click")
+
+
+@pytest.mark.parametrize("name", ["psi", "tdt"])
+@pytest.mark.parametrize("stimulus", ["chirp", "pip16000"])
+def test_analyze_reads_all_that_the_other_exports_hold(
+    recording, relabel, tmp_path, name, stimulus
+):
+    run = {"subject": "=m 1", "ear": "left", "profile": "mouse", "unit": "peSPL"}
+    export_recording(relabel(stimulus=stimulus, **run), name, tmp_path / "out")
+    (found,) = read_all_series([tmp_path / "out"])
+    series, ours = found.series, abrd.open_recording(recording.path)
+    assert (series.subject, series.ear, series.stimulus) == ("=m 1", "left", stimulus)
+    assert (series.profile, series.level_unit, series.rate_hz) == ("mouse", "peSPL", 45.1)
+    for level, live in zip(found.levels, ours.result.levels, strict=True):
+        average, times_ms = ours.averages()[live.level_db], level.traces.grid.times_ms
+        assert level.traces.mean_uv == pytest.approx(
+            np.interp(times_ms, average.times_ms, average.mean_uv), abs=1e-6
+        )
+        assert (level.sweeps_used, level.sweeps_rejected) == (
+            live.sweeps_used,
+            live.sweeps_rejected,
+        )
+
+
+@pytest.mark.parametrize("name", ["bdf", "brainvision"])
+def test_replay_reads_the_raw_exports_back_with_no_option(recording, tmp_path, name):
+    export_recording(recording.path, name, tmp_path)
+    (path,) = find_replayable(tmp_path, but=None)
+    (result,) = Replayer().replay(path)
+    assert_agrees(result.model_dump(), recording)
+    assert (result.series.ear, result.series.stimulus, result.warnings) == ("right", "click", [])
 
 
 def test_ready_cut_sweeps_are_exported(ready_cut, tmp_path):
     (path,), _ = export_recording(ready_cut, "sweeps", tmp_path)
     table = read_sweep_table(path)
     assert (table.grid.start_ms, table.grid.size) == (pytest.approx(-0.9), 300)
-    ours, theirs = (Replayer().replay(each).levels[0] for each in (ready_cut, path))
+    ours, theirs = (Replayer().replay(each)[0].levels[0] for each in (ready_cut, path))
     assert ours.verdict == theirs.verdict == "present"
     assert theirs.wave_v.latency_ms == pytest.approx(ours.wave_v.latency_ms, abs=0.15)
 

@@ -1,178 +1,178 @@
-"""The readers of averages, and the command."""
+"""`abrd analyze`, from one file to a cohort."""
+
+import csv
+import json
+import os
+import subprocess
 
 import numpy as np
 import pytest
 
-from abrd.analysis.pooling import Run, pool_runs
-from abrd.formats.averages import read_all_series, read_series
-from abrd.formats.options import ReadOptions
-from abrd_drivers.errors import InputError
+from abrd.service import cohort
+from abrd.service.workers import Workers
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves.simulate import Recorder
-from support.commands import abrd, abrd_json
+from support import lab_files as lab
+from support.commands import abrd
+from support.in_process import run
+from support.lab_files import mouse, write_table
+from support.needs import need_program
 
-TIMES_MS = np.arange(-40, 300) * 0.05
-WAVE_UV = 0.3 * np.exp(-(((TIMES_MS - 6) / 0.5) ** 2))
-
-
-def write_table(path, columns, times=TIMES_MS, time_title="time_ms"):
-    header = ",".join([time_title, *(title for title, _ in columns)])
-    table = np.column_stack([times, *(values for _, values in columns)])
-    np.savetxt(path, table, delimiter=",", header=header, comments="", fmt="%.8g")
-    return path
+MOUSE = ("--profile", "mouse")
 
 
-def write_smartep(path, runs):
-    """Each run is its header values, and its two buffers as functions of time."""
-    usual = {"Ear:": "R", "Intensity:": 60, "Stim. Rate:": 37.1, "Sweeps:": 1000, "Artifacts:": 5}
-    usual |= {"Smp. Period:": 50, "Zero Position:": 530}
-    headers = [usual | header for header, _, _ in runs]
-    lines = [key + "," + "".join(f"{each[key]},,,,,," for each in headers) for key in usual]
-    titles = "Average:,Average(uV):,Buffer1:,Buffer1(uV):,Buffer2:,Buffer2(uV):,"
-    lines.append("Data Pnt:," + titles * len(runs))
-    for point in range(1, 1025):
-        line = f"{point:4},"
-        for header, (_, first, second) in zip(headers, runs, strict=True):
-            ms = (point - header["Zero Position:"]) * header["Smp. Period:"] / 1000
-            line += f"0,0,0,{first(ms):.4f},0,{second(ms):.4f},"
-        lines.append(line)
-    path.write_text("\n".join(lines))
-    return path
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
 
 
-def test_the_command_finds_a_threshold(tmp_path):
+def test_a_threshold_from_two_files(tmp_path):
     rng = np.random.default_rng(1)
     recorder, ear = Recorder(rng), SimulatedEar.draw(rng, threshold_db=40)
     *pairs, single = recorder.series(ear, 12, (30, 40, 50, 70))
     columns = [(f"{p.level_db} {n}", uv) for p in pairs for n, uv in (("A", p.a_uv), ("B", p.b_uv))]
     write_table(tmp_path / "pairs.csv", columns, recorder.times_ms)
     write_table(tmp_path / "single.CSV", [("70", single.mean_uv)], recorder.times_ms)
-    (result,) = abrd_json("analyze", tmp_path)
+    (result,) = run("analyze", tmp_path, "--json").results
     assert (result["threshold"]["relation"], result["threshold"]["level_db"]) == ("=", 40)
-    assert result["sweeps_total"] is None
+    assert (result["sweeps_total"], result["unit"]) == (None, "nHL")
+    assert [result["series"][key] for key in ("subject", "ear", "stimulus", "frequency_hz")] == [
+        None
+    ] * 4
     loudest, *_, silent = result["levels"]
     assert loudest["wave_v"]["latency_ms"] == pytest.approx(ear.wave_v_ms(70), abs=0.1)
-    assert (loudest["sweeps_used"], loudest["residual_noise_nv"]) == (None, None)
-    assert (silent["verdict"], silent["wave_v"]) == ("absent", None)
-    assert silent["residual_noise_nv"] == pytest.approx(12, rel=0.5)
+    assert (loudest["sweeps_used"], silent["verdict"], silent["wave_v"]) == (None, "absent", None)
 
 
-def test_the_command_names_the_file_and_the_option(tmp_path):
-    done = abrd("analyze", write_table(tmp_path / "volts.csv", [("60", WAVE_UV * 1e-6)]), "--json")
-    assert (done.returncode, done.stdout) == (1, "")
-    assert "volts.csv" in done.stderr
-    assert "--unit" in done.stderr
+def test_the_command_names_the_file_and_the_option_and_reads_a_pipe(tmp_path):
+    volts = write_table(tmp_path / "volts.csv", {80: mouse()[80] * 1e-6})
+    piped = write_table(tmp_path / "piped", mouse()).read_text()
+    done = abrd("analyze", volts, "/dev/stdin", *MOUSE, "--json", input=piped)
+    assert done.returncode == 1 and "volts.csv" in done.stderr and "--unit" in done.stderr
+    assert json.loads(done.stdout)["source"] == "/dev/stdin"
 
 
-@pytest.mark.parametrize(
-    ("scale", "times", "title", "option", "settled"),
-    [
-        (1e-6, TIMES_MS, "time_ms", "--unit", ReadOptions(unit="V")),
-        (1e3, TIMES_MS, "time_ms", "--unit", ReadOptions(unit="nV")),
-        (1, TIMES_MS / 1000, "time_ms", "--time-unit", ReadOptions(time_unit="s")),
-        (1, TIMES_MS, "time", "--time-unit", ReadOptions(time_unit="ms")),
-    ],
-)
-def test_doubtful_units_need_an_option(tmp_path, scale, times, title, option, settled):
-    path = write_table(tmp_path / "a.csv", [("60", WAVE_UV * scale)], times, title)
-    with pytest.raises(InputError, match=option):
-        read_series([path])
-    (level,) = read_series([path], settled)
-    assert level.grid.times_ms == pytest.approx(TIMES_MS)
-    assert level.a_uv == pytest.approx(WAVE_UV, abs=1e-6)
+@pytest.fixture(scope="module")
+def colony(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("colony")
+    write_table(folder / "m1_L_8kHz.csv", mouse(30))
+    write_table(folder / "m1_R_8kHz.csv", mouse(None))
+    lab.write_arf(folder / "rig" / "a.arf", [lab.Group(lab.records(mouse(50)), subject="=$m_2$")])
+    (folder / "broken.arf").write_bytes(bytes(100))
+    (folder / "notes.md").write_text("Cage 4")
+    return folder
 
 
-def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
-    columns = [("60 dB a", WAVE_UV), ("6.0E+01_B", -WAVE_UV)]
-    path = write_table(tmp_path / "a.csv", columns, TIMES_MS / 1000, "Time (s)")
-    text = path.read_text().replace(",", ";").replace(".", ",")
-    path.write_text("Patient 7\n\n" + text + ";;\n", encoding="utf-16")
-    (level,) = read_series([path])
-    assert level.grid.times_ms == pytest.approx(TIMES_MS)
-    assert level.b_uv == pytest.approx(-WAVE_UV, abs=1e-6)
+def test_a_cohort_gives_results_tables_and_a_report_despite_a_bad_file(colony, tmp_path):
+    report = tmp_path / "cohort.pdf"
+    done = run("analyze", colony, *MOUSE, "--json", "--out", tmp_path, "--report", report)
+    assert done.status == 1 and "broken.arf" in done.stderr and "notes.md" in done.stderr
+    left, right, other = done.results
+    assert (left["threshold"]["level_db"], right["threshold"]["relation"]) == (40, ">")
+    assert (other["sweeps_total"], other["unit"], other["series"]["level_unit"]) == (
+        2560,
+        None,
+        "SPL",
+    )
 
-
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        (lambda lines: [], "no time_ms|empty"),
-        (lambda lines: lines[:1], "no samples"),
-        (lambda lines: [lines[0], *lines[130:190]], "under 5 ms"),
-        (lambda lines: ["time_ms,loud", *lines[1:]], "'loud' is not a level"),
-        (lambda lines: ["time_ms,600", *lines[1:]], "600 dB is outside"),
-        (lambda lines: ["level,0.001", *lines[1:]], "abrd replay"),
-        (lambda lines: lines[:99] + lines[100:], "line 100.*evenly"),
-        (lambda lines: [*lines[:41], "0,nan", *lines[42:]], "line 42.*nan"),
-        (lambda lines: [*lines[:41], "0,", *lines[42:]], "line 42.*no value"),
-        (lambda lines: [*lines[:41], "0,1,2", *lines[42:]], "line 42.*column 3 has no title"),
-    ],
-)
-def test_damaged_tables(tmp_path, damage, cause):
-    path = write_table(tmp_path / "bad.csv", [("60", WAVE_UV)])
-    path.write_text("\n".join(damage(path.read_text().splitlines())))
-    with pytest.raises(InputError, match=rf"bad\.csv.*({cause})"):
-        read_series([path])
-
-
-def test_missing_files_and_empty_folders(tmp_path):
-    for path in (tmp_path / "missing.csv", tmp_path):
-        with pytest.raises(InputError, match=path.name):
-            read_series([path])
-
-
-def test_smartep_runs_of_two_sample_rates_are_pooled(tmp_path):
-    fast = {"Smp. Period:": 25, "Zero Position:": 548, "Sweeps:": 500}
-    runs = [
-        (header, np.sin, lambda ms: np.sin(ms) + 0.01 * np.sin(5 * ms)) for header in ({}, fast)
+    thresholds, waves = rows_of(tmp_path / "thresholds.csv"), rows_of(tmp_path / "waves.csv")
+    assert [(r["subject"], r["ear"], r["frequency_hz"], r["unit"]) for r in thresholds] == [
+        ("m1", "left", "8000", "dB peSPL"),
+        ("m1", "right", "8000", "dB peSPL"),
+        ("'=$m_2$", "right", "16000", "dB SPL"),
     ]
-    path = write_smartep(tmp_path / "any name.TXT", runs)
-    (level,) = read_all_series([path, path])[0].levels
-    assert (level.traces.level_db, level.sweeps_used, level.sweeps_rejected) == (60, 1500, 10)
-    times_ms = level.traces.grid.times_ms
-    assert times_ms[[0, -1]] == pytest.approx([-2, 24.7])
-    assert level.traces.mean_uv == pytest.approx(np.sin(times_ms), abs=0.01)
+    for row, result in zip(thresholds, done.results, strict=True):
+        threshold, own = result["threshold"], [w for w in waves if w["series"] == row["series"]]
+        assert (row["relation"], float(row["threshold_db"])) == (
+            threshold["relation"],
+            threshold["level_db"],
+        )
+        assert [w["verdict"] for w in own] == [level["verdict"] for level in result["levels"]]
+    marked = {
+        name: wave for name, wave in left["levels"][0].items() if name[:5] == "wave_" and wave
+    }
+    written_ms = {name: float(waves[0][f"{name}_latency_ms"]) for name in marked}
+    assert marked and written_ms == {
+        n: pytest.approx(w["latency_ms"], abs=1e-4) for n, w in marked.items()
+    }
+
+    command = [need_program("pdftotext", "poppler-utils"), report, "-"]
+    first, second, _ = subprocess.check_output(command, text=True).split("\f")
+    assert all(
+        words in first for words in ("Subject m1", "left ear, 8 kHz", ">80 dB peSPL", "40 +")
+    )
+    assert all(words in second for words in ("Subject =$m_2$", "Threshold, dB SPL", "a.arf"))
+
+
+def test_workers_give_the_same_results(colony, monkeypatch):
+    alone = run("analyze", colony, *MOUSE, "--json")
+    monkeypatch.setattr(cohort, "SPREAD_FROM_FILES", 1)
+    monkeypatch.setattr(cohort, "SPREAD_FROM_SERIES", 1)
+    assert run("analyze", colony, *MOUSE, "--json") == alone
+
+
+def test_a_job_that_fails_or_kills_its_worker_costs_only_itself(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1})
+    jobs = ["1", "1 / 0", "__import__('os')._exit(1)", "4"]
+    with Workers() as workers:
+        first, failed, died, last = workers.map(eval, zip("abcd", jobs, strict=True), spread=True)
+    assert (first, last) == (1, 4)
+    assert str(failed).startswith("b: abrd failed") and str(died).startswith("c: the process")
+
+
+def test_nothing_is_overwritten_or_left_behind(colony, tmp_path):
+    good, out = colony / "m1_L_8kHz.csv", tmp_path / "out"
+    failed = run("analyze", colony / "broken.arf", "--out", out, "--report", out / "r.pdf")
+    assert failed.status == 1 and not out.exists()
+    out.mkdir()
+    (out / "waves.csv").write_text("mine")
+    refused = run("analyze", good, *MOUSE, "--out", out)
+    assert (refused.status, refused.stdout) == (1, "") and "exists already" in refused.stderr
+    assert [path.read_text() for path in out.iterdir()] == ["mine"]
+    write_table(out / "m1.csv", mouse())
+    assert run("analyze", out, *MOUSE, "--out", out, "--overwrite").status == 0
+    assert len(rows_of(out / "waves.csv")) == 4
+
+
+def test_the_terminal_shows_wave_i_for_mice_and_ends_with_a_summary(colony):
+    lines = run("analyze", *sorted(colony.glob("*.csv")), *MOUSE).stdout.splitlines()
+    assert lines[lines.index("m1, left ear, 8 kHz") + 1].split()[-4:] == ["I", "ms", "I", "nV"]
+    assert lines[-1].split()[:8] == ["m1", "right", "ear,", "8", "kHz", ">80", "dB", "peSPL"]
+
+
+def test_an_animals_file_judged_as_a_persons_gets_a_warning(colony):
+    (result,) = run("analyze", colony / "rig", "--json").results
+    assert "profile_assumed" in [notice["code"] for notice in result["warnings"]]
+
+
+@pytest.mark.parametrize("delay_ms", [6, 16])
+def test_a_record_that_begins_before_the_sound_is_not_called_deaf(tmp_path, delay_ms):
+    times_ms = np.arange(700) * 0.04
+    path = write_table(tmp_path / "a.csv", mouse(30, times_ms=times_ms - delay_ms), times_ms)
+    unsaid = run("analyze", path, *MOUSE, "--json")
+    assert "--time-zero" in unsaid.stderr + unsaid.stdout
+    assert ">" not in [result["threshold"]["relation"] for result in unsaid.results]
+    (result,) = run("analyze", path, *MOUSE, "--json", "--time-zero", delay_ms).results
+    assert (result["threshold"]["level_db"], result["warnings"]) == (40, [])
+
+
+def test_a_name_in_another_code_page_gets_a_result(tmp_path):
+    write_table(tmp_path / os.fsdecode(b"d\xe9") / os.fsdecode(b"m\xe91_L.csv"), mouse())
+    done = run("analyze", tmp_path, *MOUSE, "--json", "--out", tmp_path)
+    assert done.results[0]["series"]["subject"] == "m\ufffd1"
+    assert rows_of(tmp_path / "thresholds.csv")[0]["subject"] == "m\ufffd1"
 
 
 @pytest.mark.parametrize(
-    ("other", "option", "choice"),
+    "option",
     [
-        ({"Ear:": "L"}, "--ear", ReadOptions(ear="left")),
-        ({"Stim. Rate:": 11.1}, "--rate", ReadOptions(rate_hz=11.1)),
+        ("--stimulus", "hum"),
+        ("--stimulus", "500k"),
+        ("--scale", 0),
+        ("--time-zero", "nan"),
+        ("--rate", "inf"),
     ],
 )
-def test_ears_and_rates_are_not_mixed(tmp_path, other, option, choice):
-    write_smartep(tmp_path / "1.txt", [({}, np.sin, np.cos)])
-    write_smartep(tmp_path / "2.txt", [(other | {"Intensity:": 40}, np.sin, np.cos)])
-    with pytest.raises(InputError, match=rf"2\.txt.*1\.txt.*{option}"):
-        read_series([tmp_path])
-    assert [level.level_db for level in read_series([tmp_path], choice)] == [40]
-
-
-def test_tables_named_for_different_ears_are_not_mixed(tmp_path):
-    for name in ("p1-left.csv", "p1-right.csv"):
-        write_table(tmp_path / name, [("60", WAVE_UV)])
-    with pytest.raises(InputError, match="--ear"):
-        read_series([tmp_path])
-
-
-@pytest.mark.parametrize("kept", [0.002, 0.6, 0.9])
-def test_a_smartep_export_cut_short_is_refused(tmp_path, kept):
-    path = write_smartep(tmp_path / "cut.txt", [({}, np.sin, np.cos)])
-    lines = path.read_text().splitlines()
-    path.write_text("\n".join(lines[: round(kept * len(lines))])[:-10])
-    with pytest.raises(InputError, match=r"cut\.txt"):
-        read_series([path])
-
-
-def test_pooling_favours_quiet_runs_and_ignores_flat_ones():
-    rng = np.random.default_rng(1)
-    flipping_uv = 0.2 * np.sin(7 * TIMES_MS) * (TIMES_MS < 2)
-    runs = [Run(level_db=60, times_ms=TIMES_MS, a_uv=0 * WAVE_UV, b_uv=0 * WAVE_UV)]
-    for noise_uv in (0.02, 0.02, 0.5):
-        a_uv, b_uv = WAVE_UV + noise_uv * rng.standard_normal((2, len(TIMES_MS)))
-        halves = {"a_uv": a_uv + flipping_uv, "b_uv": b_uv - flipping_uv}
-        runs.append(Run(level_db=60, times_ms=TIMES_MS, opposite_polarities=True, **halves))
-    level = pool_runs(runs)
-    assert np.std(level.mean_uv - WAVE_UV) == pytest.approx(0.01, rel=0.15)
-    assert np.std(level.a_uv - level.b_uv) / 2 == pytest.approx(0.01, rel=0.15)
-    assert np.std(level.polarity_difference_uv - flipping_uv) < 0.012
+def test_a_senseless_option_is_named(colony, option):
+    done = run("analyze", colony, *option)
+    assert done.status != 0 and option[0] in done.stderr and not done.stdout

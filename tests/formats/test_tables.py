@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abrd.analysis.traces import Grid
-from abrd.formats.tables import read_sweep_table
+from abrd.formats.options import ReadOptions
+from abrd.formats.tables import read_sweep_table, read_table_file
 from abrd_drivers.errors import InputError
 
 GRID = Grid(start_ms=-0.5, sample_rate_hz=16000, size=12)
@@ -84,6 +85,34 @@ def test_saved_forms_give_the_same_table(read, content):
     np.testing.assert_array_equal(table.samples_uv, SAMPLES_UV)
     assert (table.level_db.tolist(), table.polarity.tolist()) == (LEVELS_DB, POLARITY)
     assert (table.samples_uv.dtype, table.polarity.dtype) == (np.float64, np.int8)
+
+
+@pytest.mark.parametrize(
+    ("title", "values", "label", "expected"),
+    [
+        ("frequency", ["32000", "8000.0"], "frequency_hz", [32000, 8000]),
+        ("Freq (kHz)", ["32", "11.3"], "frequency_hz", [32000, 11300]),
+        ("frequency", ["16", "click"], "stimulus", ["pip16000", "click"]),
+        ("Ear", ["R", "left"], "ear", ["right", "left"]),
+        ("animal_id", ["m1", "m2"], "subject", ["m1", "m2"]),
+        ("rate", ["21", "81"], "rate_hz", [21, 81]),
+        ("channel", ["1", "2"], "channel", ["1", "2"]),
+    ],
+)
+def test_a_column_splits_the_table(tmp_path, title, values, label, expected):
+    rows = [[cell, *row] for cell, row in zip([title, *values, *values], cells(), strict=True)]
+    (path := tmp_path / "t.csv").write_text(text(rows))
+    file = read_table_file(path, ReadOptions())
+    assert [getattr(series, label) for series in file.series] == expected
+    np.testing.assert_array_equal(file.table(1).samples_uv, SAMPLES_UV[1::2])
+    assert file.table(0).level_db.tolist() == LEVELS_DB[::2]
+
+
+def test_time_zero_and_scale_apply_to_sweeps(tmp_path):
+    (path := tmp_path / "no ending").write_bytes(npz(frequency_hz=4000))
+    file = read_table_file(path, ReadOptions(time_zero_ms=2, scale=-2))
+    assert (file.grid.start_ms, file.series[0].stimulus) == (-2.5, "pip4000")
+    np.testing.assert_array_equal(file.samples_uv, -2 * SAMPLES_UV)
 
 
 def test_polarity_is_optional(read):
@@ -174,6 +203,9 @@ FAULTS = {
     "sweep 3 has level nan": npz(level_db=[1, 2, np.nan, 4]),
     "polarity 257": npz(polarity=[1, -1, 257, 1]),
     "the limit is": claiming((10**9, 1000)),
+    "more than one series": npz(frequency_hz=[8000, 8000, 0, 0]),
+    "frequency_hz: a tone of 8 Hz": npz(frequency_hz=[8, 8, 16, 16]),
+    "more than one `frequency`": text([["freq", "frequency", *row] for row in cells()]),
     "cut short": claiming((10**5, 1000)),
 }
 

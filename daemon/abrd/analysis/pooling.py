@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -21,6 +22,7 @@ COMPARED_MS, COMPARED_STEP_MS, SMOOTHING_MS, BASELINE_MS = (1.0, 16.0), 0.05, 0.
 # Two repeats' difference may have this many times the variance that their noise explains, and
 # this share of the larger one's variance besides, since a response drifts.
 NOISE_ALLOWANCE, DRIFT_SHARE = 3.0, 0.2
+NOISE_RATIO = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +85,7 @@ def pool_runs(runs: Sequence[Run]) -> LevelTraces:
 def unlike_at(first: Sequence[Run], second: Sequence[Run]) -> float | None:
     """The loudest level at which two sets of runs differ by more than repeats would, if they do.
 
-    One such level among several is let pass, since a trace is often repeated because it was bad.
+    One such level below the loudest is let pass: a trace is often repeated because it was bad.
     """
     start_ms = max(COMPARED_MS[0], *(run.times_ms[0] for run in (*first, *second)))
     end_ms = min(COMPARED_MS[1], *(run.times_ms[-1] for run in (*first, *second)))
@@ -97,10 +99,12 @@ def unlike_at(first: Sequence[Run], second: Sequence[Run]) -> float | None:
         (our_uv, our_noise), (their_uv, their_noise) = ours[level_db], theirs[level_db]
         smaller, larger = sorted((float(np.var(our_uv)), float(np.var(their_uv))))
         known = [noise for noise in (our_noise, their_noise) if noise is not None] or [smaller]
-        allowed = NOISE_ALLOWANCE * 2 * float(np.mean(known)) + DRIFT_SHARE * larger
+        # A response can pass for noise in one estimate, but hardly in both.
+        noise = min(known) + min(max(known), NOISE_RATIO * min(known))
+        allowed = NOISE_ALLOWANCE * noise + DRIFT_SHARE * larger
         if np.var(our_uv - their_uv) > allowed:
             unlike.append(level_db)
-    return unlike[0] if len(unlike) > (len(shared) > 2) else None
+    return unlike[0] if unlike and (len(unlike) > 1 or unlike[0] == shared[0]) else None
 
 
 def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats, float | None]]:
@@ -114,9 +118,9 @@ def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats
     levels_db = sorted({run.level_db for run in runs if not run.flat})
     levels = [pool_runs([run for run in runs if run.level_db == db]) for db in levels_db]
     means_uv = [smoothed(level.grid, level.mean_uv) for level in levels]
-    # Neighbouring quiet levels differ by little but their noise.
-    steps_uv = np.diff(means_uv[: len(levels) // 2 + 1], axis=0) if len(levels) > 1 else None
-    typical = None if steps_uv is None else float(np.median(np.var(steps_uv, axis=1))) / 2
+    # What a quiet level does not share with the next is mostly noise.
+    quiet = list(pairwise(means_uv[: len(levels) // 2 + 1]))
+    typical = float(np.median([_unshared(*pair) for pair in quiet])) if quiet else None
     return {
         level.level_db: (
             mean_uv,
@@ -126,6 +130,12 @@ def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats
         )
         for level, mean_uv in zip(levels, means_uv, strict=True)
     }
+
+
+def _unshared(trace_uv: Floats, other_uv: Floats) -> float:
+    """The variance that no multiple of the other explains."""
+    share = (trace_uv @ other_uv) / max(float(other_uv @ other_uv), 1e-30)
+    return float(np.var(trace_uv - share * other_uv))
 
 
 def _second(run: Run) -> Floats:

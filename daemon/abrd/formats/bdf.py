@@ -1,20 +1,25 @@
-"""BDF+, the 24-bit form of EDF+, written as a stream: edfio would need it all in memory."""
+"""BDF, BioSemi's 24-bit form of EDF. Written as a stream: edfio would need it all in memory."""
 
 import math
 from collections.abc import Iterator
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abrd.formats.export.job import Job
 from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names, event_name
+from abrd.formats.raw_eeg import Events, RawEeg
 from abrd.recording.timeline import Part
 from abrd_drivers.arrays import Floats, Floats32
 
 LOWEST, HIGHEST, SAMPLE_BYTES = -(2**23), 2**23 - 1, 3
 RECORD_S, DURATION_DECIMALS = (0.1, 1.0), 6
 COARSE_STEP_UV = 0.1
+IDLE_SHARE = 2 / 3  # two codes that take turns and are held fill half the time each
+TRIGGER_BITS = 0xFFFF  # the Status channel's upper bits tell of the amplifier itself
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 UNKNOWN_START = datetime(1985, 1, 1)
 # Label, transducer, unit, physical and digital limits, filter, samples a record, reserved.
@@ -30,6 +35,35 @@ class Records(NamedTuple):
 
     def seconds(self, samples: float) -> str:
         return f"{samples * self.duration_s / self.samples:.7f}"
+
+
+def is_bdf(head: bytes) -> bool:
+    return head.startswith(b"\xffBIOSEMI")
+
+
+def read_bdf(path: Path) -> tuple[RawEeg, Events]:
+    """BioSemi's events are the codes in the Status channel; those of BDF+ are annotations."""
+    raw = RawEeg(path, "read_raw_bdf")
+    events = raw.events()
+    for channel in raw.trigger_channels[:1]:
+        pieces = (piece[0].astype(np.int64) & TRIGGER_BITS for _, piece in raw.pieces([channel]))
+        events += _triggers(np.concatenate([piece.astype(np.uint16) for piece in pieces]))
+    return raw, events
+
+
+def _triggers(status: NDArray[np.uint16]) -> Events:
+    """Wherever the code changes to one that is not 0, nor the value that the lines rest at."""
+    if np.ptp(status >> 8) == 0:  # the upper eight inputs read 1 while nothing is wired to them
+        status = status & np.uint16(0xFF)
+    if (counts := np.bincount(status)).max() > IDLE_SHARE * len(status):
+        status = np.where(status == counts.argmax(), np.uint16(0), status)
+    starts = np.flatnonzero(np.diff(status)) + 1
+    codes, lengths = status[starts], np.diff(starts, append=len(status))
+    # The lines of one code may switch a sample apart, which shows as another code in between.
+    beside = (np.r_[codes[1:], 0] != 0) & (np.r_[lengths[1:], 0] > 1)
+    beside |= (np.r_[0, codes[:-1]] != 0) & (np.r_[0, lengths[:-1]] > 1)
+    real = (codes != 0) & ~(beside & (lengths == 1))
+    return [(float(at), str(code)) for at, code in zip(starts[real], codes[real], strict=True)]
 
 
 def write_bdf(job: Job, raw: RawFile) -> None:

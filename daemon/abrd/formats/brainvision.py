@@ -1,9 +1,23 @@
-"""BrainVision Core Data Format 1.0, written as a stream: pybv would need it all in memory."""
+"""BrainVision Core Data Format 1.0. Written as a stream: pybv would need it all in memory."""
 
+import re
 from datetime import UTC
+from pathlib import Path
 
 from abrd.formats.export.job import Job
 from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names, event_name
+from abrd.formats.raw_eeg import Events, RawEeg
+
+
+def is_brainvision(head: bytes) -> bool:
+    return bool(re.match(rb"\W{0,3}Brain ?Vision.{0,40}Header File", head))
+
+
+def read_brainvision(path: Path) -> tuple[RawEeg, Events]:
+    """`path` is the header, which names the files of samples and of markers."""
+    raw = RawEeg(path, "read_raw_brainvision")
+    # MNE rounds a marker's time, which in this format is a whole sample.
+    return raw, [(float(round(sample)), text) for sample, text in raw.events()]
 
 
 def write_brainvision(job: Job, raw: RawFile) -> None:

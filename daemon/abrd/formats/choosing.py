@@ -1,10 +1,14 @@
 """The user's labels: they fill what a file leaves open, and leave out what says otherwise."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 
+from abrd.formats.file_names import read_name, stem_of
 from abrd.formats.labels import BROADBAND, filled
 from abrd.formats.options import ReadOptions
+from abrd_drivers.errors import InputError
 from abrd_protocol.results import Series
 
 LABELS = ("subject", "ear", "stimulus", "rate_hz", "channel")
@@ -30,6 +34,33 @@ def settled(series: Series, options: ReadOptions, usual_unit: str | None = None)
     usual = Series(stimulus="click" if series.stimulus else None, level_unit=usual_unit)
     given = Series(profile=options.profile)
     return combined(given, series, options.wanted, Series(level_unit=options.level_unit), usual)
+
+
+def chosen_in_file(path: Path, stated: Sequence[Series], options: ReadOptions) -> dict[int, Series]:
+    """By their place in `stated`, in the order of results. The user's word outweighs the name's."""
+    named, wanted = read_name(stem_of(path)).series, options.wanted
+    if any(series.profile for series in stated):  # abrd's own export, whose name says no more
+        named = Series()
+    named = without(named, set(disagreements(named, wanted)) - {"ear"})
+    found = dict(enumerate(combined(series, named) for series in stated))
+    chosen = {at: settled(s, options) for at, s in found.items() if not disagreements(s, wanted)}
+    if not chosen:
+        raise InputError(f"{path}: {nothing_chosen(found.values(), wanted)}")
+    return dict(sorted(chosen.items(), key=lambda pair: order_of(pair[1])))
+
+
+def without(series: Series, labels: Collection[str]) -> Series:
+    blanks = dict.fromkeys((*labels, *["frequency_hz"] * ("stimulus" in labels)))
+    return series.model_copy(update=blanks)
+
+
+def order_of(series: Series) -> tuple[str, str, float, str, str]:
+    """By subject, ear and frequency. `day2` comes before `day10`."""
+    subject, detail = (
+        re.sub(r"\d+", lambda digits: digits[0].zfill(9), text or "")
+        for text in (series.subject, series.detail)
+    )
+    return subject, series.ear or "", series.frequency_hz or 0, series.stimulus or "", detail
 
 
 def nothing_chosen(found: Iterable[Series], wanted: Series) -> str:

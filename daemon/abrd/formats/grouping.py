@@ -1,13 +1,19 @@
 """Which parts of which files form a series. Only their labels are needed, not their traces."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from abrd.formats.choosing import combined, disagreements, nothing_chosen, settled
+from abrd.formats.choosing import (
+    combined,
+    disagreements,
+    nothing_chosen,
+    order_of,
+    settled,
+    without,
+)
 from abrd.formats.file_names import read_name, stem_of
 from abrd.formats.labels import filled, joined
 from abrd.formats.options import ReadOptions
@@ -95,7 +101,7 @@ def plan_series(entries: Sequence[Entry], options: ReadOptions) -> list[Recipe]:
         own = (
             entry.number if options.repeats == "separate" and entry.only_level_db is None else None
         )
-        groups[_unitless(series), _apart(entry), own].append((entry, series))
+        groups[without(series, ["level_unit"]), _apart(entry), own].append((entry, series))
     in_folder = _grouped(entries, lambda entry: entry.path.parent)
     recipes = []
     for group in groups.values():
@@ -105,7 +111,11 @@ def plan_series(entries: Sequence[Entry], options: ReadOptions) -> list[Recipe]:
                 apart = _apart(members[0])
                 recipes.append(Recipe(series=series, entries=members, source=source, apart=apart))
     subjects = _grouped(recipes, lambda recipe: recipe.series.subject)
-    return [each for own in subjects.values() for each in sorted(_told_apart(own), key=_order)]
+    return [
+        recipe
+        for own in subjects.values()
+        for recipe in sorted(_told_apart(own), key=lambda recipe: order_of(recipe.series))
+    ]
 
 
 def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Hashable, list[T]]:
@@ -117,10 +127,6 @@ def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Hashable,
 
 def _labels(entry: Entry) -> Series:
     return combined(entry.stated, entry.named, entry.around)
-
-
-def _unitless(series: Series) -> Series:
-    return series.model_copy(update={"level_unit": None})
 
 
 def _apart(entry: Entry) -> str:
@@ -166,17 +172,16 @@ def _without_counters(entries: Sequence[Entry]) -> list[Entry]:
 
 def _overruled(entries: list[Entry], wanted: Series) -> list[Entry]:
     """A name is only a hint: where the names leave no choice, the user's word replaces theirs."""
-    for label, blank in (("subject", {}), ("stimulus", {"frequency_hz": None})):
+    for label in ("subject", "stimulus"):
         values = {getattr(_labels(entry), label) for entry in entries}
         stated = any(getattr(entry.stated, label) for entry in entries)
         if len(values) == 1 and not stated and label in disagreements(_labels(entries[0]), wanted):
             message = f"The name says {values.pop()}, and --{label} was followed instead."
-            update = {label: None, **blank}
             entries = [
                 replace(
                     entry,
-                    named=entry.named.model_copy(update=update),
-                    around=entry.around.model_copy(update=update),
+                    named=without(entry.named, [label]),
+                    around=without(entry.around, [label]),
                     notices=(*entry.notices, Notice(code="name_overruled", message=message)),
                 )
                 for entry in entries
@@ -229,9 +234,3 @@ def _told_apart(recipes: list[Recipe]) -> list[Recipe]:
 def _detailed(recipe: Recipe, detail: str) -> Recipe:
     series = recipe.series.model_copy(update={"detail": joined(recipe.series.detail, detail)})
     return replace(recipe, series=series)
-
-
-def _order(recipe: Recipe) -> tuple[str, float, str, str]:
-    series = recipe.series
-    detail = re.sub(r"\d+", lambda digits: digits[0].zfill(9), series.detail or "")
-    return series.ear or "", series.frequency_hz or 0, series.stimulus or "", detail

@@ -148,10 +148,12 @@ def judged_stimulus(series: Series) -> str:
 def labelled(result: Result, series: Series, source: str, notices: Sequence[Notice]) -> Result:
     """The profile's unit stands only where nothing is known of the file's own."""
     unit = series.level_unit or result.unit
+    texts = {name: _encodable(value) for name, value in series if isinstance(value, str)}
+    notices = [n.model_copy(update={"message": _encodable(n.message)}) for n in notices]
     return result.model_copy(
         update={
-            "series": filled(series, Series(profile="adult")),
-            "source": source,
+            "series": filled(series.model_copy(update=texts), Series(profile="adult")),
+            "source": _encodable(source),
             "unit": unit if unit in get_args(LevelUnit) else None,
             "warnings": [*notices, *result.warnings],
         }
@@ -176,6 +178,11 @@ def describe_test(series: Series) -> str:
         series.detail,
     )
     return ", ".join(filter(None, words))
+
+
+def _encodable(text: str) -> str:
+    """A file's name may hold bytes of another code page, which JSON cannot."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _ear(match: re.Match[str]) -> Ear:

@@ -12,10 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from abrd.analysis.traces import Grid
+from abrd.formats.condition_columns import ConditionColumns
 from abrd.formats.delimited import Row, as_number, iterate_rows, parse_number
+from abrd.formats.labels import filled, level_unit_in
+from abrd.formats.stimuli import Stimuli, checked_stimuli
 from abrd.formats.time_header import fit_grid
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
+from abrd_protocol.results import Series
 
 MISSING_CELLS = {"", "-", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "#value!"}
 SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average"}
@@ -39,24 +43,29 @@ class _Header:
     unheaded: list[int]
     """Columns that must stay empty. Any before the first name are an index."""
     grid: Grid
+    conditions: ConditionColumns
 
 
-def read_csv_table(path: Path) -> tuple[Grid, Floats, Floats, Floats]:
-    """The time axis, samples, levels and polarities (0 where the file has none)."""
+def read_csv_table(path: Path) -> tuple[Grid, Floats, Stimuli]:
     rows = iterate_rows(path)
     header = _find_header(rows, path)
     samples, levels, polarities = array("d"), array("d"), array("d")
+    labels: dict[Series, int] = {}
+    label = array("q")
     for row in rows:
         if _is_note(row, header):
             continue
         _check_width(row, header, path)
         levels.append(parse_number(row.cells[header.level], path=path, line=row.line))
         polarities.append(_polarity(row, header, path))
+        label.append(labels.setdefault(header.conditions.series(row), len(labels)))
         samples.extend(_samples(row, header, path))
     if not levels:
         raise InputError(f"{path}: has a header but no sweeps")
     table = np.frombuffer(samples).reshape(len(levels), -1)
-    return header.grid, table, np.frombuffer(levels), np.frombuffer(polarities)
+    unit = Series(level_unit=level_unit_in(header.names[header.level]))
+    series = [filled(each, unit) for each in labels]
+    return header.grid, table, checked_stimuli(path, levels, polarities, series, label)
 
 
 def _find_header(rows: Iterator[Row], path: Path) -> _Header:
@@ -70,7 +79,10 @@ def _find_header(rows: Iterator[Row], path: Path) -> _Header:
                 return _header(names, times_s, path, row.line)
             problem = f"has no columns headed by times in seconds beside `level` (line {row.line})"
         elif problem == "is empty":
-            problem = "has no `level` column; a sweep table has `level`, then times in seconds"
+            problem = (
+                "has no `level` column; a sweep table has `level`, then times in seconds, and "
+                "`abrd analyze` reads averages"
+            )
     raise InputError(f"{path}: {problem}")
 
 
@@ -112,6 +124,7 @@ def _header(names: list[str], times_s: dict[int, Decimal], path: Path, line: int
         width=1 + max(*levels, *polarities, *columns),
         unheaded=[at for at in range(first_named, len(names)) if not names[at]],
         grid=grid,
+        conditions=ConditionColumns(path, Row(line, names)),
     )
 
 

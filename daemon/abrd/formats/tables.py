@@ -1,77 +1,91 @@
 """Sweep tables: what both file formats must satisfy."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from abrd.analysis.traces import Grid
 from abrd.disk.text import open_input
 from abrd.engine.signal.sweeps import SweepTable
-from abrd.formats.options import Unit
+from abrd.formats.labels import describe
+from abrd.formats.npz import is_npz, open_arrays
+from abrd.formats.options import ReadOptions, Unit
+from abrd.formats.stimuli import Stimuli, check_sample_rate
 from abrd.formats.table_csv import read_csv_table
-from abrd.formats.table_npz import read_npz_table
+from abrd.formats.table_npz import Origin, read_npz_table, read_origin
 from abrd.formats.units import MICROVOLTS
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
+from abrd_protocol.results import Series
 
-RATE_HZ = (5_000, 100_000)
-LEVEL_DB = (-30, 130)
+HEAD_BYTES = 256
 MAX_START_MS = 1000
 # Peak to peak in a sweep. EEG spans 5-100 uV, so in any other unit it lands outside.
 PLAUSIBLE_SPAN_UV, FLAT_SPAN = (0.1, 4000.0), 1e-7
 
 
-def read_sweep_table(path: Path, *, unit: Unit | None = None) -> SweepTable:
-    """Reads an `.npz` or CSV table. Without `unit`, its samples must be microvolts."""
-    with open_input(path):  # names a missing file as such, and running out of memory too
-        is_npz = path.suffix.lower() == ".npz"
-        columns = read_npz_table(path) if is_npz else read_csv_table(path)
-        grid, samples_uv, level_db, polarity = columns
-        _check_axis(grid.sample_rate_hz, grid.start_ms, path)
-        _check_levels(level_db, path)
-        if unit is None and not is_npz:
-            _check_microvolts(samples_uv, path)
-    if unit is not None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples_uv *= MICROVOLTS[unit]
-    return SweepTable(
-        grid=grid,
-        samples_uv=samples_uv,
-        level_db=level_db + 0.0,  # so that -0 dB and 0 dB are one level
-        polarity=_signs(polarity, path),
-    )
+@dataclass(frozen=True)
+class TableFile:
+    grid: Grid
+    samples_uv: Floats
+    stimuli: Stimuli
+    origin: Origin | None
+    """Of abrd's own export."""
 
+    @property
+    def series(self) -> list[Series]:
+        """One for each track."""
+        if self.origin and len(self.stimuli.series) == 1:
+            return [self.origin.series]
+        return self.stimuli.series
 
-def _check_axis(sample_rate_hz: float, start_ms: float, path: Path) -> None:
-    low_hz, high_hz = RATE_HZ
-    if not low_hz * (1 - 1e-6) <= sample_rate_hz <= high_hz * (1 + 1e-6):
-        raise InputError(
-            f"{path}: the sample rate is {sample_rate_hz:g} Hz; it must be {low_hz} to {high_hz} Hz"
+    def table(self, track: int) -> SweepTable:
+        rows = self.stimuli.track == track if len(self.series) > 1 else slice(None)
+        return SweepTable(
+            grid=self.grid,
+            samples_uv=self.samples_uv[rows],
+            level_db=self.stimuli.level_db[rows],
+            polarity=self.stimuli.polarity[rows],
         )
-    if not abs(start_ms) <= MAX_START_MS:
+
+
+def read_table_file(path: Path, options: ReadOptions) -> TableFile:
+    """Reads an `.npz` or CSV table. Unless the options say otherwise, it is in microvolts."""
+    origin = None
+    with open_input(path) as file:  # names a missing file as such, and running out of memory too
+        from_npz = is_npz(path, file.read(HEAD_BYTES) if file.seekable() else b"")
+        if from_npz:
+            with open_arrays(path) as arrays:
+                grid, samples_uv, stimuli = read_npz_table(path, arrays)
+                origin = read_origin(path, arrays)
+        else:
+            grid, samples_uv, stimuli = read_csv_table(path)
+        grid = replace(grid, start_ms=grid.start_ms - (options.time_zero_ms or 0))
+        _check_axis(grid, path)
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples_uv *= MICROVOLTS[options.unit or "uV"] * options.scale
+        if options.unit is None and not from_npz:
+            _check_microvolts(samples_uv, path)
+    return TableFile(grid, samples_uv, stimuli, origin)
+
+
+def read_sweep_table(path: Path, *, unit: Unit | None = None) -> SweepTable:
+    """Of a file that holds one series."""
+    file = read_table_file(path, ReadOptions(unit=unit))
+    if len(file.series) > 1:
+        first, second = map(describe, file.series[:2])
+        raise InputError(f"{path}: holds more than one series, such as ({first}) and ({second})")
+    return file.table(0)
+
+
+def _check_axis(grid: Grid, path: Path) -> None:
+    check_sample_rate(path, grid.sample_rate_hz)
+    if not abs(grid.start_ms) <= MAX_START_MS:
         raise InputError(
-            f"{path}: the first sample lies at {start_ms:g} ms (start_ms); "
+            f"{path}: the first sample lies at {grid.start_ms:g} ms (start_ms); "
             f"it must be within {MAX_START_MS} ms of the sound"
         )
-
-
-def _check_levels(level_db: Floats, path: Path) -> None:
-    low_db, high_db = LEVEL_DB
-    if len(wrong := np.flatnonzero(~((level_db >= low_db) & (level_db <= high_db)))):
-        raise InputError(
-            f"{path}: sweep {wrong[0] + 1} has level {level_db[wrong[0]]:g} dB; "
-            f"levels must be {low_db} to {high_db} dB"
-        )
-
-
-def _signs(polarity: Floats, path: Path) -> NDArray[np.int8]:
-    # Zeros beside ones may be a 0/1 coding, and reading them as unknown would not cancel anything.
-    if polarity.any() and len(wrong := np.flatnonzero(np.abs(polarity) != 1)):
-        raise InputError(
-            f"{path}: sweep {wrong[0] + 1} has polarity {polarity[wrong[0]]:g}; "
-            "give +1 or -1 for every sweep, or leave polarity out"
-        )
-    return polarity.astype(np.int8)
 
 
 def _check_microvolts(samples: Floats, path: Path) -> None:

@@ -1,59 +1,101 @@
 """`abrd replay`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from abrd.cli.options import JsonOption, ProfileChoice, ProfileOption
+from abrd.cli import file_options as shared
+from abrd.cli.options import JsonOption
 
 
 def replay(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="Sweep tables, recordings, or their folders."),
+        typer.Argument(
+            metavar="PATH...", help="Recordings, sweep tables, continuous EEG, or their folders."
+        ),
     ],
-    profile: ProfileOption = ProfileChoice.adult,
+    profile: shared.Profile = None,
     search: Annotated[
-        bool, typer.Option("--search", help="Let the engine choose among a table's levels.")
+        bool, typer.Option("--search", help="Let the engine choose among a file's levels.")
     ] = False,
-    unit: Annotated[
-        Literal["uV", "mV", "V", "nV"] | None,
-        typer.Option(case_sensitive=False, help="Of a CSV table's samples."),
-    ] = None,
     config: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Judge tables by this configuration's [decision]."),
+        typer.Option(metavar="FILE", help="Judge by this configuration's [decision]."),
     ] = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    subject: shared.Subject = None,
+    ear: shared.Ear = None,
+    stimulus: shared.Stimulus = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The channel to measure, such as Cz.")
+    ] = None,
+    reference: Annotated[
+        str, typer.Option(metavar="NAME,...", help="Subtract this channel, or the mean of these.")
+    ] = "",
+    event: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CODE=LEVEL,...",
+            help="What an event code stands for: a level, then any of a stimulus, a polarity and "
+            "an ear, as in 7=60,4k,+,left. Give it once for each code.",
+        ),
+    ] = None,
+    events: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The same as a table, with the columns code and level."),
+    ] = None,
+    unit: shared.Unit = None,
+    scale: shared.Scale = 1.0,
+    time_zero: shared.TimeZero = None,
+    level_unit: shared.LevelUnit = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Stream sweep tables or recordings through the live engine."""
-    from rich.console import Console
-    from rich.progress import Progress
+    """Stream recorded sweeps or EEG through the live engine, with one result for each series.
 
-    from abrd.cli.output import print_result
-    from abrd.recording.reader import find_recordings
+    Continuous EEG may be .npz, BDF or BrainVision. --subject, --ear and --stimulus also label the
+    files that do not say. An abrd recording is replayed as it was run.
+    """
+    from abrd.cli.many_results import printing
+    from abrd.formats.continuous import EegOptions
+    from abrd.formats.events import read_meanings
+    from abrd.formats.options import ReadOptions
+    from abrd.formats.replayable import find_replayable
     from abrd.service.config import load_config
     from abrd.service.replay import Replayer
     from abrd_drivers.errors import AbrdError
 
-    paths = [found for path in paths for found in find_recordings(path) or [path]]
-    criteria = load_config(config).decision if config else None
-    replayer = Replayer(profile=profile.value, search=search, unit=unit, criteria=criteria)
-    console, faults = Console(stderr=True), 0
-    hidden = len(paths) < 2 or not console.is_terminal
-    with Progress(console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
-        task = bar.add_task("Replaying", total=len(paths))
-        for outcome in replayer.replay_all(paths):
-            bar.update(task, advance=1, visible=False, refresh=True)
+    replayer = Replayer(
+        options=ReadOptions(
+            subject=subject,
+            ear=ear,
+            stimulus=stimulus,
+            channel=channel,
+            profile=profile.value if profile else None,
+            level_unit=level_unit,
+            unit=unit,
+            time_zero_ms=time_zero,
+            scale=scale,
+        ),
+        eeg_options=EegOptions(
+            meanings=read_meanings(event or (), events),
+            references=tuple(name.strip() for name in reference.split(",") if name.strip()),
+        ),
+        search=search,
+        criteria=load_config(config).decision if config else None,
+    )
+    paths = [found for path in paths for found in find_replayable(path, but=events)]
+    with printing(as_json=as_json, out=out, overwrite=overwrite) as printer:
+        printer.progress("Replaying", 0, len(paths))
+        for done, outcome in enumerate(replayer.replay_all(paths), 1):
             if isinstance(outcome, AbrdError):
-                typer.echo(f"abrd: {outcome}", err=True)
-                faults += 1
+                printer.add(outcome)
             else:
-                print_result(outcome, as_json=as_json)
-            bar.update(task, visible=True, refresh=True)
-    if faults:
-        raise typer.Exit(1)
+                for result in outcome:
+                    printer.add(result)
+            printer.progress("Replaying", done, len(paths))
 
 
 def register(app: typer.Typer) -> None:

@@ -4,8 +4,13 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
+from pydantic import Field, ValidationError
+
+from abrd.disk.text import read_text
+from abrd.engine.plan import Band
 from abrd.engine.settings import RunSettings
 from abrd.engine.signal import filters
 from abrd.engine.signal.epochs import LEAD_MS
@@ -13,6 +18,10 @@ from abrd.formats.export.job import Job, is_simulated
 from abrd.recording.cutting import reject_uv
 from abrd.recording.timeline import Part, PlacedClick, mended, read_parts, survey
 from abrd_drivers.arrays import Floats32
+from abrd_drivers.errors import InputError
+from abrd_protocol.model import Model
+from abrd_protocol.results import RunInfo
+from abrd_protocol.wire import describe
 
 POLARITIES = {1: "condensation", -1: "rarefaction", 0: "unknown"}
 EVENT_TYPE = "Stimulus"
@@ -26,6 +35,8 @@ EVENT_COLUMNS = (
     "fault",
 )
 
+Milliseconds = Annotated[float, Field(ge=-100, le=100)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class RawFile:
@@ -35,6 +46,50 @@ class RawFile:
     """Samples x channels, all finite. To be read once."""
     started: datetime | None
     """None after the first part: a recording does not time its interruptions."""
+
+
+class _Montage(Model):
+    channel: str
+    reference: str | None
+    sign: Literal[-1, 1]
+
+
+class _Filter(Model):
+    band_hz: Band
+
+
+class _Delays(Model):
+    amplifier: Milliseconds
+    sound: Milliseconds
+
+
+class Description(Model):
+    """What a replay needs of the JSON file beside an export."""
+
+    run: RunInfo
+    montage: _Montage
+    blank_ms: tuple[Milliseconds, Milliseconds]
+    filter: _Filter
+    delay_ms: _Delays
+
+    @property
+    def sound_ms(self) -> float:
+        """From an event to the sound's arrival."""
+        return self.delay_ms.amplifier + self.delay_ms.sound
+
+    def artefact_ms(self, sound_ms: float) -> tuple[float, float]:
+        return min(self.blank_ms) - sound_ms, max(self.blank_ms) - sound_ms
+
+
+def read_description(path: Path) -> Description | None:
+    """None for a file that abrd did not export."""
+    beside = path.with_name(f"{path.name}.json")
+    if not beside.is_file() or '"abrd_version"' not in (text := read_text(beside)):
+        return None
+    try:
+        return Description.model_validate_json(text)
+    except ValidationError as error:
+        raise InputError(f"{beside}: {describe(error)}") from None
 
 
 def event_name(click: PlacedClick) -> str:

@@ -1,0 +1,1 @@
+"""Continuous EEG from a file, with stimuli whose onsets are known."""
