@@ -1,10 +1,12 @@
 """Mutates valid inputs and feeds them to the project's own readers. Any crash is a finding."""
 
 import argparse
+import io
 import random
 import tempfile
 import time
 import traceback
+import zlib
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -13,10 +15,14 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
-from abrd.formats.averages import read_series
+from abrd.formats.averages import read_all_series
+from abrd.formats.continuous import EegOptions
+from abrd.formats.events import read_meanings
+from abrd.formats.options import ReadOptions
 from abrd.recording.frames import frame, read_frames
 from abrd.service.config import load_config
 from abrd.service.replay import Replayer
+from abrd.service.stored_series import analyze_stored
 from abrd.service.toml_files import read_calibration, toml_text
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
@@ -24,6 +30,7 @@ from abrd_protocol import ProtocolError
 from abrd_protocol.commands import Command, Start
 from abrd_protocol.wire import decode, encode
 from benchmarks.common import OUT, print_table
+from support import lab_eeg, lab_files
 from support.loop import record, simulated_config
 
 TOKENS = [
@@ -47,9 +54,12 @@ VALUES = [None, True, -1, 0, 2**63, 1e308, -1e308, float("nan"), "", "x", b"", [
 def mutate_bytes(data, rng):
     data = bytearray(data)
     for _ in range(rng.choice((1, 1, 2, 8))):
-        at = rng.randrange(min(len(data), rng.choice((300, len(data)))) + 1)
+        # A file's structure is mostly at its start, or in an .arf file after its empty index.
+        at = rng.randrange(min(len(data), rng.choice((300, 1000, len(data)))) + 1)
+        while 0 < at < len(data) and not any(data[max(0, at - 8) : at + 8]):
+            at = rng.randrange(len(data))
         new = rng.choice((b"", rng.randbytes(1), rng.choice(TOKENS), data[at // 2 : at // 2 + 20]))
-        data[at : at + rng.choice((0, 1, 1, 4, 30))] = new
+        data[at : at + rng.choice((0, 1, 4, 30, len(new), len(new)))] = new
     return bytes(data)
 
 
@@ -66,6 +76,57 @@ def mutate_recording(bodies, rng):
     bodies, at = list(bodies), rng.choice((0, rng.randrange(len(bodies))))
     bodies[at] = msgpack.packb(mutate_value(msgpack.unpackb(bodies[at]), rng))
     return b"".join(map(frame, bodies))
+
+
+def mutate_arrays(arrays, rng):
+    """Behind the archive's checksums."""
+    key = rng.choice(list(arrays))
+    values = np.array(arrays[key], dtype=np.float64)
+    values.flat[rng.randrange(values.size)] = rng.choice(
+        [v for v in VALUES if type(v) in (int, float)]
+    )
+    file = io.BytesIO()
+    np.savez(file, **arrays | {key: rng.choice((values, values, values, values.ravel()[1:], []))})
+    return file.getvalue()
+
+
+def analyze(path):
+    """Analyses one in twenty of those that are read, which leaves most time for the reader."""
+    options = ReadOptions(profile="mouse")
+    for stored in read_all_series([path], options):
+        if zlib.crc32(path.read_bytes()) % 20 == 0:
+            analyze_stored(stored, options).result.model_dump_json()
+
+
+def laboratory_samples(folder):
+    """File name: (its bytes, what reads it)."""
+    traces, scratch = lab_files.mouse(levels_db=(80, 20)), folder / "sample"
+    samples = {
+        name.replace(" ", "."): (write(scratch, traces).read_bytes(), analyze)
+        for name, write in lab_files.WRITERS.items()
+    }
+    samples["smartep"] = (
+        lab_files.write_smartep(scratch, [({}, np.sin, np.cos)]).read_bytes(),
+        analyze,
+    )
+    codes = b"code,level,polarity,frequency,ear\n1,70,1,8000,left\n2,70,-1,click,right\n"
+    samples["events.csv"] = codes, partial(read_meanings, ())
+    rng, played = np.random.default_rng(0), played_briefly()
+    given = EegOptions(meanings=read_meanings(["1=70"], None))
+    channels_uv = {"Cz": lab_eeg.eeg_uv(rng, played, {0: lab_eeg.ear(30)})}
+    for write in (lab_eeg.write_biosemi, lab_eeg.write_brainvision):
+        path = write(folder / "eeg", channels_uv, played.onset_sample, played.level_db // 70)
+        samples[f"mutant{path.suffix}"] = path.read_bytes(), Replayer(eeg_options=given).replay
+    markers, whole = folder / "eeg.vmrk", folder / "eeg.vhdr"
+    samples[markers.name] = (
+        markers.read_bytes(),
+        lambda _: Replayer(eeg_options=given).replay(whole),
+    )
+    return samples
+
+
+def played_briefly():
+    return lab_eeg.train(np.random.default_rng(0), (70,), 20)
 
 
 def targets(folder):
@@ -95,10 +156,15 @@ def targets(folder):
         ),
         "table.npz": ((folder / "t.npz").read_bytes(), Replayer().replay),
         "table.csv": (csv(table), Replayer().replay),
-        "averages.csv": (csv(averages), lambda path: read_series([path])),
+        "averages.csv": (csv(averages), analyze),
+        **laboratory_samples(folder),
     }
     mutants = {name: (partial(mutate_bytes, data), read) for name, (data, read) in samples.items()}
-    return mutants | {"recording.abrd": (partial(mutate_recording, bodies), Replayer().replay)}
+    eeg = vars(played_briefly()) | {"eeg_uv": rng.normal(size=8000), "sample_rate_hz": 8000}
+    return mutants | {
+        "eeg.npz": (partial(mutate_arrays, eeg), Replayer().replay),
+        "recording.abrd": (partial(mutate_recording, bodies), Replayer().replay),
+    }
 
 
 def fuzz(path, mutant, read, seconds, seed):
@@ -126,10 +192,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30, help="of CPU, for each reader")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("names", nargs="*", help="only these inputs")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         rows = [
             fuzz(Path(scratch, name), *target, options.seconds, options.seed)
             for name, target in targets(Path(scratch)).items()
+            if name in (options.names or [name])
         ]
     print_table("Mutated inputs", ["Input", "Read", "Refused", "Crashed"], rows)

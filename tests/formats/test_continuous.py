@@ -155,7 +155,7 @@ def test_a_table_of_event_codes_gives_every_onset_its_stimulus(recorded, tmp_pat
         "Code;Level (dB SPL);Polarity;Frequency",
         "1;70;1;8",
         "2;70;-1;8",
-        "3;10;+;16",
+        "3.0;10;+;16",
         "4;10;-;16",
     ]
     (table := tmp_path / "codes.csv").write_text("\n".join(rows))

@@ -227,6 +227,17 @@ def test_a_tdt_masker_series_costs_only_itself(tmp_path, write):
     assert "MaskLevel was varied" in str(fault) and "no level series" in str(fault)
 
 
+@each_tdt_format
+def test_tdt_records_may_differ_in_length(tmp_path, write):
+    times = {
+        8000: np.arange(200) * lab.PERIOD_US / 1000,
+        16000: np.arange(300) * lab.PERIOD_US / 1000,
+    }
+    groups = [Group(records(mouse(times_ms=times_ms), hz)) for hz, times_ms in times.items()]
+    for found, times_ms in zip(read(write(tmp_path / "a", groups)), times.values(), strict=True):
+        assert_holds(found, mouse(times_ms=times_ms), times_ms)
+
+
 def test_the_tdt_table_gives_its_unit_or_is_asked_for_its_rate(tmp_path):
     path = lab.write_tdt_csv(tmp_path / "a.csv", [Group(records(TRACES))], unit="nv")
     assert_holds(*read(path), TRACES)

@@ -194,7 +194,7 @@ def test_missing_files_and_folders_without_averages(tmp_path):
     for path in (tmp_path / "missing.csv", tmp_path):
         with pytest.raises(InputError, match=path.name):
             read(path)
-    (tmp_path / "notes.txt").write_text("nothing here")
+    (tmp_path / "notes.txt").write_text("Each time the mouse woke\nwe gave it 20 minutes")
     with pytest.raises(InputError, match="holds no averages"):
         read(tmp_path)
 

@@ -59,11 +59,12 @@ def write_epl(path, traces, *, frequency="16.00", ear="R", more=(), levels=None)
     return _write(path, "\r".join(header) + "\r" + data + "\r\n\r\r", "latin-1")
 
 
-def write_cfts3(path, traces, *, frequency="16", kind="FAST", more=()):
+def write_cfts3(path, traces, *, frequency="16", ear="R", kind="FAST", more=()):
     levels = ";".join(map(str, traces))
     header = [f"[{kind} ABR]", "Date=1/2/2020 3:04:05 PM", f"Frequency (kHz)={frequency}"]
     header += [f"Levels={levels}", "Avgs=" + "512;" * len(traces), "[Params]", *more]
-    header += ["Stimulus.Destination=Right ear", f"Response.Fs (Hz)={1e6 / PERIOD_US}", "[DATA]"]
+    side = {"L": "Left", "R": "Right"}[ear]
+    header += [f"Stimulus.Destination={side} ear", f"Response.Fs (Hz)={1e6 / PERIOD_US}", "[DATA]"]
     titles = ["Time (ms)", *(f"{name}_{db}" for name in ("Neural", "CM") for db in traces)]
     columns = [TIMES_MS.round(3), *traces.values(), *(uv[::-1] / 10 for uv in traces.values())]
     data = "\r\n".join(_lines(zip(*columns, strict=True), "\t"))

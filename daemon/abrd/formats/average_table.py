@@ -24,6 +24,7 @@ from abrd_drivers.errors import InputError
 from abrd_protocol.results import Series
 
 OWN_TIME_TITLE = "time_ms"
+LEAST_SAMPLES = 2
 _TIME = re.compile(r"(?:time|latency|t)(?P<unit>.*)")
 _NO_TRACE = re.compile(r"remarks?|notes?|comments?|index|sample|point|unnamed\d*")
 
@@ -37,7 +38,12 @@ class _Trace:
 
 
 def is_average_table(head: Document) -> bool:
-    return _find_header(head.rows) is not None
+    """The word `time` alone may as well stand in someone's notes."""
+    if not (found := _find_header(head.rows)):
+        return False
+    (header, *body), column = head.rows[found[0] :], found[1]
+    times = sum(as_number(_at(row.cells, column)) is not None for row in body)
+    return times >= LEAST_SAMPLES or (not times and any(read_titles(header.cells)))
 
 
 def read_average_table(document: Document, options: ReadOptions) -> Parts:

@@ -1,6 +1,7 @@
 """Columns that say, row by row, whose ear and which stimulus a table's values belong to."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -12,7 +13,9 @@ from abrd_drivers.errors import InputError
 from abrd_protocol.results import Series
 
 TITLES = {
-    "frequency": re.compile(r"(?:stim(?:ulus)?|tone|targettone)?freq(?:uency)?(?P<unit>k?hz)?"),
+    "frequency": re.compile(
+        r"(?:(?:stim(?:ulus)?|tone|targettone)?freq(?:uency)?|tone|f|(?=k?hz))(?P<unit>k?hz)?"
+    ),
     "stimulus": re.compile(r"stim(?:ulus)?"),
     "subject": re.compile(r"(?:subject|animal|mouse|patient)(?:id)?|subid"),
     "ear": re.compile(r"ear|side"),
@@ -41,7 +44,11 @@ class ConditionColumns:
         return list(self._columns.values())
 
     def series(self, row: Row) -> Series:
-        cells = {name: "".join(row.cells[at : at + 1]) for name, at in self._columns.items()}
+        # One label may be spelt with other code points from row to row.
+        cells = {
+            name: unicodedata.normalize("NFKC", "".join(row.cells[at : at + 1]))
+            for name, at in self._columns.items()
+        }
         with naming(f"{self._path}, line {row.line}"):
             return _series(self._hz_per_unit, **cells)
 

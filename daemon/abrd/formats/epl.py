@@ -61,9 +61,11 @@ def read_classic(document: Document, _: ReadOptions) -> Parts:
 def read_version_3(document: Document, _: ReadOptions) -> Parts:
     path = document.path
     header, start = _header(document, _VERSION_3_DATA, "[DATA]", "=")
-    if not (rows := list(split_rows(document.text, path, start))):
-        raise InputError(f"{path}: nothing follows [DATA]; is it cut short?")
-    titles, *body = rows
+    rows = split_rows(document.text, path, start)
+    titles = next((row for row in rows if any(map(_COLUMN.fullmatch, row.cells))), None)
+    if titles is None:
+        raise InputError(f"{path}: no titles such as Neural_80 follow [DATA]; is it cut short?")
+    body = list(rows)
     columns: dict[str, list[tuple[int, str]]] = {"neural": [], "cm": []}
     for at, title in enumerate(titles.cells):
         if match := _COLUMN.fullmatch(title):

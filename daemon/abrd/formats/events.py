@@ -40,7 +40,7 @@ Meanings = Mapping[str, Meaning]
 def code_of(event: str) -> str:
     """`Stimulus/S  7`, `S7` and `7` are one code. A response, `R  7`, is another."""
     bare = re.sub(r"^stimulus/|^response/(?=r)|\s+", "", event.strip().lower())
-    return re.sub(r"^s?0*(\d+)$", r"\1", bare)
+    return re.sub(r"^s?0*(\d+)(?:\.0+)?$", r"\1", bare)
 
 
 def read_meanings(given: Iterable[str], table: Path | None) -> dict[str, Meaning]:

@@ -19,7 +19,8 @@ from abrd_drivers.errors import InputError
 from abrd_protocol.results import Series
 
 NOTES = ("Sub. Ref-1", "Sub. Ref-2", "Sub. Memo")
-FIRST_SAMPLES = [0.0, 1.0, 2.0]
+FIRST_SAMPLES = {0.0, 1.0, 2.0}
+_LEVEL_TITLE = re.compile(r"leveldb\w*|atten\w*db")
 _WITH_UNIT = re.compile(r"(?P<name>[^()]*?)\s*\((?P<unit>[^()]*)\)\.*")
 _NO_VARIABLE = re.compile(r"[tv]\d+|data|\.*", re.IGNORECASE)  # cursors, samples, unused
 
@@ -54,7 +55,7 @@ class _Columns:
         self._named = {key_of(title): at for at, title in enumerate(header.cells)}
         numbers = {at: n for at, t in enumerate(header.cells) if (n := as_number(t)) is not None}
         self._samples = sorted(numbers, key=numbers.__getitem__)
-        if sorted(numbers.values()) != list(range(len(numbers))):
+        if not numbers or sorted(numbers.values()) != list(range(len(numbers))):
             raise InputError(f"{path}, line {header.line}: the samples are not numbered one by one")
         self._variables = [
             (at, match["name"], match["unit"])
@@ -71,13 +72,6 @@ class _Columns:
         return parse_number(cell, path=self._path, line=row.line) if cell else None
 
     def record(self, row: Row, group: int, options: ReadOptions) -> Record:
-        count = self.number(row, "No. Samps.")
-        if count is not None and not 1 <= count <= len(self._samples):
-            raise InputError(
-                f"{self._path}, line {row.line}: claims {count:g} samples, and the header has "
-                f"{len(self._samples)}"
-            )
-        samples = number_columns(self._path, [row], self._samples[: int(count or 0) or None])[0]
         return Record(
             group=group,
             series=self._series(row),
@@ -87,12 +81,24 @@ class _Columns:
                 for at, name, unit in self._variables
                 if any(row.cells[at : at + 1])
             ],
-            samples_uv=samples,
+            samples_uv=number_columns(self._path, [row], self._sample_columns(row))[0],
             period_us=self._period_us(row, options),
             delay_ms=self.number(row, "O.S. Time") or 0.0,
             averages=self.number(row, "No. Avgs"),
             artefacts=self.number(row, "No. Arts"),
         )
+
+    def _sample_columns(self, row: Row) -> list[int]:
+        """A record may be shorter or longer than the one that the titles were numbered for."""
+        if (count := self.number(row, "No. Samps.")) is None:
+            return self._samples
+        if not 1 <= count <= len(row.cells):
+            raise InputError(
+                f"{self._path}, line {row.line}: claims {count:g} samples in {len(row.cells)} "
+                "fields; is the file cut short?"
+            )
+        beyond = range(self._samples[-1] + 1, self._samples[-1] + int(count))
+        return [*self._samples, *beyond][: int(count)]
 
     def _series(self, row: Row) -> Series:
         """All but the subject and channel come only from abrd's own export."""
@@ -120,14 +126,14 @@ class _Columns:
 
 
 def _is_header(row: Row) -> bool:
-    numbers = {as_number(cell) for cell in row.cells}
-    titles = (key_of(cell) for cell in row.cells)
-    known = any(re.fullmatch(r"sampper|subid|leveldb\w*|atten\w*db", title) for title in titles)
-    return (
-        known
-        and numbers.issuperset(FIRST_SAMPLES)
-        and all(n is None or n % 1 == 0 for n in numbers)
-    )
+    """Or what a script left of it: a level, and samples that are numbered and not timed."""
+    keys = [key_of(cell) for cell in row.cells if not cell.lstrip("-")[:1].isdecimal()]
+    if "sampper" in keys:
+        return True
+    if not any(_LEVEL_TITLE.fullmatch(key) for key in keys):
+        return False
+    numbers = {number for cell in row.cells if (number := as_number(cell)) is not None}
+    return numbers >= FIRST_SAMPLES and all(number.is_integer() for number in numbers)
 
 
 def _records(path: Path, rows: Sequence[Row], options: ReadOptions) -> Iterator[Record]:
