@@ -52,11 +52,19 @@ Stimulus = Annotated[
 ]
 Unit = Annotated[
     Literal["uV", "mV", "V", "nV"] | None,
-    typer.Option(case_sensitive=False, help="Of the values in a table that does not state it."),
+    typer.Option(
+        metavar="uV|mV|V|nV",
+        case_sensitive=False,
+        help="Of the values in a table that does not state it.",
+    ),
 ]
 LevelUnit = Annotated[
     Literal["nHL", "peSPL", "SPL"] | None,
-    typer.Option(case_sensitive=False, help="Of levels that a file gives only in dB."),
+    typer.Option(
+        metavar="nHL|peSPL|SPL",
+        case_sensitive=False,
+        help="Of levels that a file gives only in dB.",
+    ),
 ]
 TimeZero = Annotated[
     float | None,

@@ -1,5 +1,7 @@
 """Prints the results of many files as they come, under a progress bar, and writes their tables."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
@@ -54,7 +56,7 @@ class Printer:
             return
         if self._tables:
             self._tables.add(outcome)
-        with self._without_bar():
+        with self._without_bar(), self._even_unread():
             if self.summary and not self._as_json:
                 print()
             print_result(outcome, as_json=self._as_json)
@@ -76,6 +78,16 @@ class Printer:
     def _batch(self, folder: Path) -> Batch:
         self._batches.append(self.keep(batch_in(folder, overwrite=self._overwrite)))
         return self._batches[-1]
+
+    @contextmanager
+    def _even_unread(self) -> Iterator[None]:
+        """The files are still written when the output's reader has left, as `head` does."""
+        try:
+            yield
+        except (BrokenPipeError, SystemExit):  # the second is rich's answer to the first
+            if not self._batches:
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     @contextmanager
     def _without_bar(self) -> Iterator[None]:

@@ -88,8 +88,9 @@ def cohort_report(file: BinaryIO) -> Iterator[CohortReport]:
 
 
 def _boxes(top_mm: float, count: int, columns: int) -> Iterator[Box]:
+    rows = 1 if columns < COLUMNS else max(math.ceil(count / columns), 1.5)
     across_mm = (RIGHT_MM - LEFT_MM + GAP_MM) / columns
-    down_mm = (BOTTOM_MM - top_mm + GAP_MM) / max(math.ceil(count / columns), 1.5)
+    down_mm = (BOTTOM_MM - top_mm + GAP_MM) / rows
     for index in range(count):
         left_mm, upper_mm = (
             LEFT_MM + index % columns * across_mm,

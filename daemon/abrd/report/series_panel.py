@@ -1,6 +1,7 @@
 """One series of stored averages: its threshold, and the traces and marks that it rests on."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from abrd.analysis.traces import LevelTraces
 from abrd.formats.averages import AnalysedSeries
 from abrd.formats.labels import describe_test, judged_stimulus, level_unit_of
 from abrd.report.findings import EAR_COLOURS
-from abrd.report.lettering import at_most, wrap
+from abrd.report.lettering import at_most, drawable, width_mm, wrap
 from abrd.report.sheet import GREY, INK, RULE, Box, Pen, Sheet
 from abrd_drivers.arrays import Floats
 from abrd_protocol.marks import Wave
-from abrd_protocol.results import Result
+from abrd_protocol.results import LevelResult, Result
 
-ABSENT, INCONCLUSIVE, WARNING, SHADE = "#8a8f98", "#c77700", "#8a4b00", "#f1f3f5"
+WARNING, SHADE = "#8a4b00", "#f1f3f5"
+VERDICT_COLOURS = {"absent": "#8a8f98", "inconclusive": "#c77700"}  # a response has its ear's
 VERDICT_SIGNS = {"present": "+", "absent": "\N{MINUS SIGN}", "inconclusive": "?"}
 # Field, name, marker and colour. The shapes keep them apart on a page that is printed in grey.
 WAVES = (
@@ -27,8 +29,10 @@ WAVES = (
 )
 LABELS_MM, AXIS_MM, TALLEST_ROW_MM = 9.0, 9.0, 20.0
 # In rows. The loudest traces overlap, so that those near the threshold can be seen.
-LARGEST_SPAN, QUIETEST_SPAN, HEADROOM = 3.0, 0.6, 1.8
+LARGEST_SPAN, QUIETEST_SPAN = 3.0, 0.6
+FLAT_UV = 1e-7
 ARTEFACT_END_MS, SCALE_BAR_MM, WARNING_LINES = 1.0, 5.0, 6
+SOURCE_PEN = Pen(5, GREY)
 
 
 def colour_of(result: Result) -> str:
@@ -46,17 +50,22 @@ def draw_series(sheet: Sheet, box: Box, analysed: AnalysedSeries) -> None:
     title = at_most(wrap(describe_test(result.series) or "Series", box.width, 7.5, True), 2)
     top_mm = sheet.lines(box.left, box.top, title, Pen(7.5, colour_of(result), bold=True))
     top_mm = sheet.lines(box.left, top_mm, [f"Threshold {threshold_text(result)}"], Pen(7.5))
-    *cut, last = wrap((result.source or "")[-200:].replace(" ", "\N{OPEN BOX}"), box.width, 5)
-    # A path's end says most.
-    source = ("\N{HORIZONTAL ELLIPSIS}" + ("".join(cut) + last)[3 - len(cut[0]) :]) if cut else last
-    top_mm = sheet.lines(box.left, top_mm, [source.replace("\N{OPEN BOX}", " ")], Pen(5, GREY))
+    top_mm = sheet.lines(box.left, top_mm, [_end_of(result.source or "", box.width)], SOURCE_PEN)
     pen = Pen(5.5, WARNING)
     notes = [line for n in result.warnings for line in wrap(n.message, box.width, pen.size_pt)]
     notes = at_most(notes, WARNING_LINES)
     bottom_mm = box.bottom - len(notes) * pen.line_mm - AXIS_MM
-    bottom_mm = min(bottom_mm, top_mm + TALLEST_ROW_MM * (len(result.levels) + HEADROOM))
+    bottom_mm = min(bottom_mm, top_mm + TALLEST_ROW_MM * (len(result.levels) + 1))
     _Waterfall(sheet, Box(box.left + LABELS_MM, top_mm + 4, box.right, bottom_mm), analysed).draw()
     sheet.lines(box.left, bottom_mm + AXIS_MM, notes, pen)
+
+
+def _end_of(path: str, room_mm: float) -> str:
+    """As much as fits. A path's end says most."""
+    text = drawable(path)
+    widths_mm = accumulate(width_mm(character, SOURCE_PEN.size_pt) for character in reversed(text))
+    fitting = sum(mm <= room_mm for mm in widths_mm)
+    return text if fitting == len(text) else "\N{HORIZONTAL ELLIPSIS}" + text[2 - fitting :]
 
 
 class _Waterfall:
@@ -68,71 +77,60 @@ class _Waterfall:
         grids = [level.grid for level in self._traces]
         self._start_ms = max(profile.epoch_ms[0], min(0.0, *(grid.start_ms for grid in grids)))
         self._end_ms = min(profile.epoch_ms[1], max(grid.times_ms[-1] for grid in grids))
-        self._row_mm = box.height / (len(self._traces) + HEADROOM)
-        spans_uv = [np.ptp(uv) for level in self._traces if len(uv := self._settled_uv(level))]
-        live_uv = [float(span_uv) for span_uv in spans_uv if span_uv > 0] or [1.0]
-        self._mm_per_uv = self._row_mm * min(
-            LARGEST_SPAN / max(live_uv), QUIETEST_SPAN / min(live_uv)
-        )
+        self._lines = [self._shown(level) for level in self._traces]
+        # An artefact may be far larger than the response, and is cut off.
+        settled_uv = [uv[:, ms >= ARTEFACT_END_MS] for ms, uv in self._lines]
+        spans_uv = [float(np.ptp(uv.mean(axis=0))) for uv in settled_uv if uv.size]
+        live_uv = [span_uv for span_uv in spans_uv if span_uv > FLAT_UV] or [1.0]
+        rows_per_uv = min(LARGEST_SPAN / max(live_uv), QUIETEST_SPAN / min(live_uv))
+        rises = [rows_per_uv * uv.max(initial=0) - row for row, uv in enumerate(settled_uv)]
+        self._headroom = min(max(0.5, *rises), LARGEST_SPAN)
+        self._row_mm = box.height / (self._headroom + len(self._traces) - 0.4)
+        self._mm_per_uv = self._row_mm * rows_per_uv
 
     def draw(self) -> None:
-        sheet, box = self._sheet, self._box
         self._draw_axes()
-        colours = {
-            "present": colour_of(self._result),
-            "absent": ABSENT,
-            "inconclusive": INCONCLUSIVE,
-        }
-        size_pt = min(6.5, 2.2 * self._row_mm)
         points: dict[str, list[tuple[float, float]]] = {name: [] for name, *_ in WAVES}
-        for index, (level, traces) in enumerate(
-            zip(self._result.levels, self._traces, strict=True)
-        ):
-            middle_mm = box.top + (HEADROOM + index) * self._row_mm
-            colour = colours[level.verdict]
-            lowest = level.level_db == self._result.threshold.upper_db
-            if lowest:
-                half_mm = self._row_mm / 2
-                band = Box(
-                    box.left - LABELS_MM, middle_mm - half_mm, box.right, middle_mm + half_mm
-                )
-                sheet.fill(band, SHADE)
-            label = f"{level.level_db:g} {VERDICT_SIGNS[level.verdict]}"
-            sheet.text(box.left - 1, middle_mm, label, Pen(size_pt, colour, lowest, "right"))
-            x_mm, top_mm = self._draw_traces(traces, middle_mm, colour)
+        for row, level in enumerate(self._result.levels):
+            times_ms, top_mm = self._draw_level(row, level)
             for name, found in points.items():
                 wave: Wave | None = getattr(level, name)
-                if (
-                    wave
-                    and len(x_mm)
-                    and x_mm[0] <= (at_mm := self._x_mm(wave.latency_ms)) <= x_mm[-1]
-                ):
-                    found.append((at_mm, float(np.interp(at_mm, x_mm, top_mm)) - 0.6))
+                if wave and len(times_ms) and times_ms[0] <= wave.latency_ms <= times_ms[-1]:
+                    y_mm = float(np.interp(wave.latency_ms, times_ms, top_mm))
+                    found.append((self._x_mm(wave.latency_ms), y_mm - 0.6))
         self._draw_marks(points)
 
     def _x_mm(self, time_ms: float) -> float:
         share = (time_ms - self._start_ms) / (self._end_ms - self._start_ms)
         return float(self._box.left + share * self._box.width)
 
-    def _settled_uv(self, level: LevelTraces) -> Floats:
-        return level.mean_uv[level.grid.window(ARTEFACT_END_MS, self._end_ms)]
-
-    def _draw_traces(
-        self, level: LevelTraces, middle_mm: float, colour: str
-    ) -> tuple[Floats, Floats]:
-        """Gives the upper outline. Each trace loses its offset, and an artefact is cut off."""
+    def _shown(self, level: LevelTraces) -> tuple[Floats, Floats]:
+        """The times, and one trace or two, less the offset and slope that would leave the row."""
         shown = level.grid.window(self._start_ms, self._end_ms + 1e-6)
-        ends_ms, box = (self._start_ms, self._end_ms), self._box
-        x_mm = np.interp(level.grid.times_ms[shown], ends_ms, (box.left, box.right))
-        top_mm = np.full(len(x_mm), np.inf)
-        for trace_uv, alpha in ((level.a_uv, 1.0), (level.b_uv, 0.5)):
-            if trace_uv is not None and len(x_mm):
-                rise_uv = trace_uv[shown] - np.median(trace_uv[shown])
-                y_mm = middle_mm - rise_uv * self._mm_per_uv
-                y_mm = np.clip(y_mm, box.top - 1, box.bottom + 1)
-                self._sheet.plot(x_mm, y_mm, colour, alpha=alpha, linewidth=0.5)
-                top_mm = np.minimum(top_mm, y_mm)
-        return x_mm, top_mm
+        times_ms = level.grid.times_ms[shown]
+        traces_uv = np.array([uv[shown] for uv in (level.a_uv, level.b_uv) if uv is not None])
+        if (settled := times_ms >= ARTEFACT_END_MS).sum() > 2:
+            slopes, offsets_uv = np.polyfit(times_ms[settled], traces_uv[:, settled].T, 1)
+            traces_uv -= np.outer(slopes, times_ms) + offsets_uv[:, None]
+        return times_ms, traces_uv
+
+    def _draw_level(self, row: int, level: LevelResult) -> tuple[Floats, Floats]:
+        """Gives the times, and the traces' upper outline."""
+        sheet, box, (times_ms, traces_uv) = self._sheet, self._box, self._lines[row]
+        middle_mm, half_mm = box.top + (self._headroom + row) * self._row_mm, self._row_mm / 2
+        colour = VERDICT_COLOURS.get(level.verdict) or colour_of(self._result)
+        if lowest := level.level_db == self._result.threshold.upper_db:
+            band = Box(box.left - LABELS_MM, middle_mm - half_mm, box.right, middle_mm + half_mm)
+            sheet.fill(band, SHADE)
+        pen = Pen(min(6.5, 2.2 * self._row_mm), colour, lowest, "right")
+        sheet.text(
+            box.left - 1, middle_mm, f"{level.level_db:g} {VERDICT_SIGNS[level.verdict]}", pen
+        )
+        x_mm = np.interp(times_ms, (self._start_ms, self._end_ms), (box.left, box.right))
+        lines_mm = np.clip(middle_mm - traces_uv * self._mm_per_uv, box.top - 1, box.bottom + 1)
+        for y_mm, alpha in zip(lines_mm, (1.0, 0.5), strict=False):
+            sheet.plot(x_mm, y_mm, colour, alpha=alpha, linewidth=0.5)
+        return times_ms, lines_mm.min(axis=0)
 
     def _draw_marks(self, points: dict[str, list[tuple[float, float]]]) -> None:
         for field, name, marker, colour in WAVES:

@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from abrd.formats.labels import level_unit_of
+from abrd.formats.choosing import without
+from abrd.formats.labels import describe_test, level_unit_of
 from abrd.report.lettering import at_most, width_mm, wrap
 from abrd.report.series_panel import colour_of
 from abrd.report.sheet import GREY, RULE, Box, Pen, Sheet
-from abrd_protocol.results import Result
+from abrd_protocol.results import Result, Series
 
 EAR_MARKERS = {"right": "o", "left": "x", None: "s"}
 EAR_SHIFTS_MM = {"right": -0.7, "left": 0.7, None: 0.0}  # so that equal thresholds both show
 LINE_STYLES = ("-", "--", ":", "-.")
 LEAST_RANGE_DB, STEP_DB, ARROW_MM = (0, 80), 20, 3.5
-AXIS_MM = 8.0
+AXIS_MM, NAME_MM = 8.0, 14.0
 
 
 def draw_audiogram(sheet: Sheet, box: Box, results: Sequence[Result]) -> None:
@@ -23,16 +24,22 @@ def draw_audiogram(sheet: Sheet, box: Box, results: Sequence[Result]) -> None:
         sheet, Box(box.left + AXIS_MM, box.top + 4, box.right, box.bottom - AXIS_MM), results
     )
     plot.draw_axes()
-    curves: dict[object, list[Result]] = defaultdict(list)
+    curves: dict[Series, list[Result]] = defaultdict(list)
     for result in results:
-        series = result.series
         if result.threshold.level_db is not None:
-            curves[series.rate_hz, series.channel, series.detail, series.ear].append(result)
+            curves[without(result.series, ["stimulus"])].append(result)
     drawn: dict[str | None, int] = defaultdict(int)
-    for curve in curves.values():
-        ear = curve[0].series.ear
-        plot.draw_curve(curve, LINE_STYLES[drawn[ear] % len(LINE_STYLES)])
+    for key, curve in curves.items():
+        ear = key.ear
+        plot.draw_curve(curve, LINE_STYLES[drawn[ear] % len(LINE_STYLES)], _name(key, curves))
         drawn[ear] += 1
+
+
+def _name(curve: Series, curves: Iterable[Series]) -> str:
+    """What tells it from the same ear's other curves."""
+    others = [other for other in curves if other.ear == curve.ear]
+    shared = [name for name, value in curve if all(getattr(o, name) == value for o in others)]
+    return describe_test(without(curve, shared))
 
 
 class _Plot:
@@ -72,7 +79,7 @@ class _Plot:
         if self._tones_hz:
             sheet.text(box.right + 1, box.bottom + 2.5, "kHz", Pen(6.5, GREY))
 
-    def draw_curve(self, results: Sequence[Result], line_style: str) -> None:
+    def draw_curve(self, results: Sequence[Result], line_style: str, name: str) -> None:
         """Only tones with a response are joined. An arrow points to where the threshold lies."""
         ear, colour = results[0].series.ear, colour_of(results[0])
         line: list[tuple[float, float]] = []
@@ -87,6 +94,8 @@ class _Plot:
                 self._draw_arrow(x_mm, y_mm, -1 if up else 1, colour)
             if series.frequency_hz:
                 line.append((x_mm, math.nan if threshold.relation == ">" else y_mm))
+        (label,) = at_most(wrap(name, NAME_MM, 5.5), 1)
+        self._sheet.text(x_mm + 1.8, y_mm, label, Pen(5.5, colour))
         if line:
             x_line, y_line = zip(*line, strict=True)
             self._sheet.plot(x_line, y_line, colour, linewidth=0.9, linestyle=line_style)

@@ -16,7 +16,7 @@ from abrd.engine.signal.epochs import HIGHEST_GRID_HZ
 from abrd.engine.table_replay import Recorded, Rows, replay_recorded
 from abrd_drivers.arrays import Floats
 from abrd_protocol.model import ProfileName
-from abrd_protocol.results import LevelResult, Notice, Result
+from abrd_protocol.results import LevelResult, Notice, Result, Threshold
 
 BORROWED = "the wave may be the response to another stimulus, which kept a fixed distance from this"
 
@@ -104,6 +104,7 @@ def _doubted(result: Result, levels_db: Sequence[float]) -> Result:
         else level
         for level in result.levels
     ]
+    threshold = threshold_of({level.level_db: level.verdict for level in levels})
     message = (
         "Other stimuli came at fixed times within these sweeps, so their responses cannot be told "
         "from this one's. Record with random intervals, or more slowly."
@@ -111,7 +112,8 @@ def _doubted(result: Result, levels_db: Sequence[float]) -> Result:
     return result.model_copy(
         update={
             "levels": levels,
-            "threshold": threshold_of({level.level_db: level.verdict for level in levels}),
+            # A wave that may be this ear's own forbids saying that nothing responded.
+            "threshold": Threshold() if threshold.relation == ">" else threshold,
             "warnings": [*result.warnings, Notice(code="locked_neighbours", message=message)],
         }
     )
