@@ -56,9 +56,10 @@ def write_mouse(folder, number):
 
 
 def measure(arguments, cores):
-    """Seconds, and the peak memory in MB of the main process and of all processes."""
+    """Seconds, processor seconds, and the peak memory in MB of the main process and of all processes."""
     command = [*ABRD, "analyze", *map(str, arguments), "--profile", "mouse", "--json"]
     began, main_mb, all_mb = time.perf_counter(), 0.0, 0.0
+    used_s = sum(os.times()[2:4])
     process = psutil.Popen(
         command,
         stdout=subprocess.DEVNULL,
@@ -72,17 +73,12 @@ def measure(arguments, cores):
         time.sleep(0.1)
     if process.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - began, main_mb, all_mb
+    return time.perf_counter() - began, sum(os.times()[2:4]) - used_s, main_mb, all_mb
 
 
-def row(name, series, seconds, main_mb, all_mb):
-    figures = (
-        f"{seconds:.0f}",
-        f"{1000 * seconds / series:.0f}",
-        f"{main_mb:.0f}",
-        f"{all_mb:.0f}",
-    )
-    return [name, f"{series:,}", *figures]
+def row(name, series, seconds, processor_s, main_mb, all_mb):
+    figures = (seconds, 1000 * processor_s / series, main_mb, all_mb)
+    return [name, f"{series:,}", *(f"{figure:,.0f}" for figure in figures)]
 
 
 def cohort_row(name, folder, series, cores, *, pdf=False):
@@ -98,15 +94,15 @@ def cohort_row(name, folder, series, cores, *, pdf=False):
 def main(series):
     two = sorted(os.sched_getaffinity(0))[:2]
     mice = series // SERIES_A_MOUSE
-    few = max(len(lab.WRITERS), mice // 5)
+    few = max(len(lab.WRITERS), mice // 10)
     with tempfile.TemporaryDirectory() as scratch:
         whole, part = Path(scratch), Path(scratch, "first")
         for number in range(mice):
             write_mouse(part if number < few else whole, number)
         alone = [measure([path], two) for path in sorted(part.glob("ABR-*"))[:BASELINE_FILES]]
-        seconds, main_mb, all_mb = np.transpose(alone)
+        sums, peaks = np.sum(alone, axis=0), np.max(alone, axis=0)
         rows = [
-            row("Baseline: a command a file", len(alone), seconds.sum(), max(main_mb), max(all_mb)),
+            row("Baseline: a command a file", len(alone), *sums[:2], *peaks[2:]),
             cohort_row("Baseline: one core, tables", part, few * SERIES_A_MOUSE, two[:1]),
             *(
                 cohort_row(name, folder, count * SERIES_A_MOUSE, two, pdf=pdf)
@@ -114,7 +110,7 @@ def main(series):
                 for folder, count in ((part, few), (whole, mice))
             ),
         ]
-    header = ["Run", "Series", "Seconds", "ms a series", "MB, main process", "MB, all processes"]
+    header = ["Run", "Series", "Seconds", "Processor ms a series", "MB, main", "MB, all"]
     print_table(f"A cohort on {len(two)} cores", header, rows)
 
 

@@ -18,7 +18,7 @@ from abrd.formats.tables import read_sweep_table, read_table_file
 from abrd.service.replay import Replayer
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Start
-from support.commands import abrd_json
+from support.in_process import run
 from support.needs import need
 
 
@@ -51,7 +51,7 @@ def assert_agrees(theirs, recording):
 def test_analyze_reads_the_averages_back(recording, tmp_path):
     (path,), _ = export_recording(recording.path, "averages", tmp_path)
     assert rows_of(path)[0] == ["time_ms", "70 A", "70 B", "40 A", "40 B", "0 A", "0 B"]
-    assert_agrees(*abrd_json("analyze", path), recording)
+    assert_agrees(*run("analyze", path, "--json").results, recording)
     ours = abrd.open_recording(recording.path).averages()
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     assert table[:, 0] == pytest.approx(ours[40].times_ms)
@@ -60,7 +60,7 @@ def test_analyze_reads_the_averages_back(recording, tmp_path):
 
 def test_replay_reads_the_sweeps_back(recording, tmp_path):
     (path,), _ = export_recording(recording.path, "sweeps", tmp_path)
-    assert_agrees(*abrd_json("replay", path), recording)
+    assert_agrees(*run("replay", path, "--json").results, recording)
     ours = abrd.open_recording(recording.path)
     with np.load(path, allow_pickle=False) as table:
         assert len(table["sweeps_uv"]) == ours.result.sweeps_total
@@ -111,8 +111,8 @@ def test_a_table_of_the_first_release_gives_its_profile_too(recording, tmp_path)
 def test_analyze_reads_all_that_the_other_exports_hold(
     recording, relabel, tmp_path, name, stimulus
 ):
-    run = {"subject": "=m 1", "ear": "left", "profile": "mouse", "unit": "peSPL"}
-    export_recording(relabel(stimulus=stimulus, **run), name, tmp_path / "out")
+    labels = {"subject": "=m 1", "ear": "left", "profile": "mouse", "unit": "peSPL"}
+    export_recording(relabel(stimulus=stimulus, **labels), name, tmp_path / "out")
     (found,) = read_all_series([tmp_path / "out"])
     series, ours = found.series, abrd.open_recording(recording.path)
     assert (series.subject, series.ear, series.stimulus) == ("=m 1", "left", stimulus)

@@ -97,6 +97,8 @@ def test_a_click_in_cfts_3_has_no_frequency(tmp_path):
     more = ["Stimulus.Waveform=CLICK"]
     path = lab.write_cfts3(tmp_path / "a.tsv", TRACES, kind="STANDARD", more=more)
     assert labels(read(path), "stimulus", "frequency_hz") == [("click", None)]
+    with pytest.raises(InputError, match="several frequencies"):
+        read(lab.write_cfts3(path, TRACES, frequency="8;16;"))
 
 
 def test_a_later_epl_run_adds_its_levels_but_a_nerve_recording_stays_apart(tmp_path):
@@ -149,7 +151,9 @@ def test_a_tdt_file_holds_animals_ears_and_frequencies(tmp_path, write):
     groups = [
         Group(both, notes=("L", "CBA", "")),
         Group(records(mouse(40), 8000), notes=("", "", "right ear on day 4"), delay_ms=0.5),
-        Group(records(mouse(None), 8000), subject="m\xe92", notes=("", "", "left and right")),
+        Group(
+            records(mouse(None), 8000), subject="m\xe92", notes=("", "Re-test", "left and right")
+        ),
     ]
     found = read(write(tmp_path / "a", groups))
     assert labels(found, "subject", "ear", "frequency_hz") == [

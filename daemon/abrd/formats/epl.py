@@ -23,6 +23,7 @@ _VERSION_3 = re.compile(r"^\W*\[(?:FAST|STANDARD) ABR\]", re.IGNORECASE | re.MUL
 _VERSION_3_DATA = re.compile(r'^[ \t"]*\[DATA\].*', re.IGNORECASE | re.MULTILINE)
 _COLUMN = re.compile(r"(neural|cm)[_ ](.*)", re.IGNORECASE)
 _NAME = re.compile(r"(?:ABR|CAP)-(.+)-\d+", re.IGNORECASE)
+_NO_TONE = re.compile(r"click|chirp|noise|file|\.wav", re.IGNORECASE)
 _HEAD_CHARACTERS = 1000
 NERVE = Notice(
     code="nerve_recording",
@@ -55,7 +56,7 @@ def read_classic(document: Document, _: ReadOptions) -> Parts:
     times_ms = sample_times_ms(path, len(rows) // 2, header.number("SAMPLE (usec)"))
     means_uv, differences_uv = np.split(table_uv.T, 2, axis=1)
     runs = header.runs(levels_db, times_ms, means_uv, list(differences_uv))
-    yield header.part(runs, header.text("SW FREQ"), header.text("SW EAR"), "REP RATE (/sec)")
+    yield header.part(runs, header.text("SW FREQ"), header.text("SW EAR"))
 
 
 def read_version_3(document: Document, _: ReadOptions) -> Parts:
@@ -85,8 +86,10 @@ def read_version_3(document: Document, _: ReadOptions) -> Parts:
     # The frequency's field keeps its last value while another waveform plays.
     waveform = header.text("Stimulus.Waveform")
     frequency = header.text("Frequency (kHz)") or header.text("Stimulus.Frequency (kHz)")
-    stimulus = frequency if re.search("^$|tone|pip|sin", waveform.lower()) else waveform
-    yield header.part(runs, stimulus, header.text("Stimulus.Destination"), "Stimulus.Rep rate (Hz)")
+    if len(set(frequency.split(";")) - {""}) > 1:
+        raise InputError(f"{path}: has several frequencies, and its titles do not tell them apart")
+    stimulus = waveform if _NO_TONE.search(waveform) else frequency.partition(";")[0]
+    yield header.part(runs, stimulus, header.text("Stimulus.Destination"))
 
 
 class _Header:
@@ -141,14 +144,15 @@ class _Header:
             for at, level_db in enumerate(levels_db)
         ]
 
-    def part(self, runs: list[Run], stimulus: str, ear: str, rate_title: str) -> Part:
+    def part(self, runs: list[Run], stimulus: str, ear: str) -> Part:
         with naming(self._path):
             sound = stimulus_named(PureWindowsPath(stimulus).name, hz_per_unit=1000)
         named = _NAME.fullmatch(stem_of(self._path))
         nerve = self._path.name.upper().startswith("CAP-")
+        rate = next((text for key, text in self._fields.items() if "reprate" in key), "")
         others = Series(
             subject=named[1] if named else None,
-            rate_hz=as_typed_number(self.text(rate_title)) or None,
+            rate_hz=as_typed_number(rate) or None,
             detail="CAP" if nerve else None,
         )
         return Part(

@@ -94,7 +94,8 @@ def plan_series(entries: Sequence[Entry], options: ReadOptions) -> list[Recipe]:
     chosen = [(entry, series) for entry, series in labelled if not disagreements(series, wanted)]
     if labelled and not chosen:
         cause = nothing_chosen((series for _, series in labelled), wanted)
-        raise InputError(f"{_source(entries, entries)}: {cause}")
+        others = len({entry.path for entry in entries}) - 1
+        raise InputError(f"{entries[0].path}{f' and {others} more' * bool(others)}: {cause}")
     groups: dict[Hashable, list[tuple[Entry, Series]]] = defaultdict(list)
     for entry, series in chosen:
         series = settled(series, options, entry.usual_unit)

@@ -83,8 +83,9 @@ def decimal(number: str) -> float:
 
 
 def ear_in(*texts: str) -> Ear | None:
-    """From free text. A whole word outweighs a letter, which may be an initial."""
-    matches = [match for text in texts for match in _EAR.finditer(text)]
+    """From free text. A whole word outweighs a letter, and the `re` of `re-test` is no ear."""
+    found = (match for text in texts for match in _EAR.finditer(text))
+    matches = [m for m in found if m["word"] or m[0][:2].isupper() or m[0] == m.string]
     ears = {_ear(match) for match in [m for m in matches if m["word"]] or matches}
     return ears.pop() if len(ears) == 1 else None
 
