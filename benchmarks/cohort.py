@@ -56,7 +56,7 @@ def write_mouse(folder, number):
 
 
 def measure(arguments, cores):
-    """Seconds, processor seconds, and the peak memory in MB of the main process and of all processes."""
+    """Seconds, processor seconds, and the peak MB of the main process and of all processes."""
     command = [*ABRD, "analyze", *map(str, arguments), "--profile", "mouse", "--json"]
     began, main_mb, all_mb = time.perf_counter(), 0.0, 0.0
     used_s = sum(os.times()[2:4])

@@ -1,6 +1,7 @@
 """One series of stored averages: its threshold, and the traces and marks that it rests on."""
 
 import math
+from collections import defaultdict
 from itertools import accumulate
 
 import numpy as np
@@ -87,6 +88,8 @@ class _Waterfall:
         self._headroom = min(max(0.5, *rises), LARGEST_SPAN)
         self._row_mm = box.height / (self._headroom + len(self._traces) - 0.4)
         self._mm_per_uv = self._row_mm * rows_per_uv
+        # By colour and opacity. One broken line for each is quicker to draw than many whole ones.
+        self._strokes: dict[tuple[str, float], list[Floats]] = defaultdict(list)
 
     def draw(self) -> None:
         self._draw_axes()
@@ -98,6 +101,9 @@ class _Waterfall:
                 if wave and len(times_ms) and times_ms[0] <= wave.latency_ms <= times_ms[-1]:
                     y_mm = float(np.interp(wave.latency_ms, times_ms, top_mm))
                     found.append((self._x_mm(wave.latency_ms), y_mm - 0.6))
+        for (colour, alpha), strokes in self._strokes.items():
+            x_all, y_all = np.hstack(strokes)
+            self._sheet.plot(x_all, y_all, colour, alpha=alpha, linewidth=0.5)
         self._draw_marks(points)
 
     def _x_mm(self, time_ms: float) -> float:
@@ -129,7 +135,7 @@ class _Waterfall:
         x_mm = np.interp(times_ms, (self._start_ms, self._end_ms), (box.left, box.right))
         lines_mm = np.clip(middle_mm - traces_uv * self._mm_per_uv, box.top - 1, box.bottom + 1)
         for y_mm, alpha in zip(lines_mm, (1.0, 0.5), strict=False):
-            sheet.plot(x_mm, y_mm, colour, alpha=alpha, linewidth=0.5)
+            self._strokes[colour, alpha].append(np.c_[[x_mm, y_mm], [np.nan, np.nan]])
         return times_ms, lines_mm.min(axis=0)
 
     def _draw_marks(self, points: dict[str, list[tuple[float, float]]]) -> None:
