@@ -3,7 +3,7 @@
 import os
 import pickle
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,13 +16,10 @@ from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part
 from abrd.formats.sources import Source, find_sources, read_source
 from abrd.service.stored_series import analyze_stored
-from abrd.service.workers import Workers
+from abrd.service.workers import Progress, Workers
 from abrd_drivers.errors import AbrdError, InputError
 
 SPREAD_FROM_FILES, SPREAD_FROM_SERIES = 30, 12  # fewer are done before the workers have started
-
-Progress = Callable[[str, int, int], None]
-"""Is told the stage, how many of its steps are done, and how many it has."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from abrd.formats.replayable import read_replayable
 from abrd.formats.table_npz import Origin
 from abrd.formats.tables import TableFile
 from abrd.recording.reader import Recording, is_recording
-from abrd.service.workers import Workers
+from abrd.service.workers import Progress, Workers
 from abrd_drivers.errors import AbrdError
 from abrd_protocol.results import Result, Series
 
@@ -50,13 +50,18 @@ class Replayer:
                 return self._eeg_results(path, file, chosen)
             return [self._table_result(path, file, *each) for each in chosen.items()]
 
-    def replay_all(self, paths: Sequence[Path]) -> Iterator[list[Result] | AbrdError]:
+    def replay_all(
+        self, paths: Sequence[Path], progress: Progress = lambda *_: None
+    ) -> Iterator[Result | AbrdError]:
         """In the order given. One bad file does not stop the others."""
+        progress("Replaying", 0, len(paths))
         size = sum(path.stat().st_size for path in paths if path.is_file())
         with Workers() as workers:
             jobs = ((str(path), path) for path in paths)
             spread = len(paths) > 1 and size >= PARALLEL_FROM_BYTES
-            yield from workers.map(self.replay, jobs, spread=spread)
+            for done, outcome in enumerate(workers.map(self.replay, jobs, spread=spread), 1):
+                yield from [outcome] if isinstance(outcome, AbrdError) else outcome
+                progress("Replaying", done, len(paths))
 
     def _eeg_results(self, path: Path, file: EegFile, chosen: dict[int, Series]) -> list[Result]:
         stimuli = [judged_stimulus(chosen.get(at, series)) for at, series in enumerate(file.series)]

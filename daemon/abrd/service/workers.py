@@ -14,6 +14,8 @@ from abrd_drivers.errors import AbrdError, InputError
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
+Progress = Callable[[str, int, int], None]
+"""Is told the stage, how many of its steps are done, and how many it has."""
 
 JOBS_AHEAD = 4  # for each worker, so that one slow job does not leave the others idle
 

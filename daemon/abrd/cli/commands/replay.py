@@ -65,7 +65,6 @@ def replay(
     from abrd.formats.replayable import find_replayable
     from abrd.service.config import load_config
     from abrd.service.replay import Replayer
-    from abrd_drivers.errors import AbrdError
 
     replayer = Replayer(
         options=ReadOptions(
@@ -88,14 +87,8 @@ def replay(
     )
     paths = [found for path in paths for found in find_replayable(path, but=events)]
     with printing(as_json=as_json, out=out, overwrite=overwrite) as printer:
-        printer.progress("Replaying", 0, len(paths))
-        for done, outcome in enumerate(replayer.replay_all(paths), 1):
-            if isinstance(outcome, AbrdError):
-                printer.add(outcome)
-            else:
-                for result in outcome:
-                    printer.add(result)
-            printer.progress("Replaying", done, len(paths))
+        for outcome in replayer.replay_all(paths, printer.progress):
+            printer.add(outcome)
 
 
 def register(app: typer.Typer) -> None:
