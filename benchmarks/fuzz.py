@@ -95,7 +95,7 @@ def analyze(path):
     options = ReadOptions(profile="mouse")
     for stored in read_all_series([path], options):
         if zlib.crc32(path.read_bytes()) % 20 == 0:
-            analyze_stored(stored, options).result.model_dump_json()
+            analyze_stored(stored).result.model_dump_json()
 
 
 def laboratory_samples(folder):

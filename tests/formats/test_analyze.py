@@ -149,9 +149,9 @@ def test_an_animals_file_judged_as_a_persons_gets_a_warning(colony):
 def test_a_record_that_begins_before_the_sound_is_not_called_deaf(tmp_path, delay_ms):
     times_ms = np.arange(700) * 0.04
     path = write_table(tmp_path / "a.csv", mouse(30, times_ms=times_ms - delay_ms), times_ms)
-    unsaid = run("analyze", path, *MOUSE, "--json")
-    assert "--time-zero" in unsaid.stderr + unsaid.stdout
-    assert ">" not in [result["threshold"]["relation"] for result in unsaid.results]
+    (unsaid,) = run("analyze", path, *MOUSE, "--json").results
+    assert "--time-zero" in unsaid["warnings"][0]["message"]
+    assert unsaid["threshold"]["relation"] != ">"
     (result,) = run("analyze", path, *MOUSE, "--json", "--time-zero", delay_ms).results
     assert (result["threshold"]["level_db"], result["warnings"]) == (40, [])
 

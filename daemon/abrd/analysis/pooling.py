@@ -22,7 +22,7 @@ COMPARED_MS, COMPARED_STEP_MS, SMOOTHING_MS, BASELINE_MS = (1.0, 16.0), 0.05, 0.
 # Two repeats' difference may have this many times the variance that their noise explains, and
 # this share of the larger one's variance besides, since a response drifts.
 NOISE_ALLOWANCE, DRIFT_SHARE = 3.0, 0.2
-NOISE_RATIO = 4.0
+NOISE_RATIO = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,9 +133,10 @@ def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats
 
 
 def _unshared(trace_uv: Floats, other_uv: Floats) -> float:
-    """The variance that no multiple of the other explains."""
-    share = (trace_uv @ other_uv) / max(float(other_uv @ other_uv), 1e-30)
-    return float(np.var(trace_uv - share * other_uv))
+    """The variance that no multiple of the other explains, even a little later or broader."""
+    slope_uv = np.gradient(other_uv)
+    shapes_uv = np.column_stack((other_uv, slope_uv, np.gradient(slope_uv)))
+    return float(np.var(trace_uv - shapes_uv @ np.linalg.lstsq(shapes_uv, trace_uv)[0]))
 
 
 def _second(run: Run) -> Floats:

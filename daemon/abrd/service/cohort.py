@@ -70,7 +70,7 @@ def _is_stored(source: Source) -> bool:
 
 
 def _analyze(job: tuple[Recipe, list[Part]], options: ReadOptions) -> AnalysedSeries:
-    return analyze_stored(build_series(*job, options), options)
+    return analyze_stored(build_series(*job, options))
 
 
 class _Spool:

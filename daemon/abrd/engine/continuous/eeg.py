@@ -14,6 +14,7 @@ from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, raw_faults
 from abrd.engine.signal.sweeps import Fault, Sweeps
 from abrd.engine.table_replay import Rows
 from abrd_drivers.arrays import Floats, Floats32
+from abrd_protocol.model import ProfileName
 
 # An insert earphone is driven 0.9 ms before its sound arrives, and filters let that begin sooner.
 ARTEFACT_MS = (-1.3, ARTEFACT_END_MS)
@@ -45,11 +46,13 @@ class ContinuousEeg:
 
 
 class FilteredEeg:
-    def __init__(self, eeg: ContinuousEeg, band_hz: tuple[float, float]) -> None:
+    def __init__(
+        self, eeg: ContinuousEeg, band_hz: tuple[float, float], profile: ProfileName
+    ) -> None:
         self.eeg, self.band_hz = eeg, band_hz
         self._per_ms = eeg.sample_rate_hz / 1000
         sections = stream_sections(band_hz, eeg.sample_rate_hz)
-        self._delay_ms = peak_delay_ms(sections, eeg.sample_rate_hz)
+        self._delay_ms = peak_delay_ms(sections, eeg.sample_rate_hz, profile)
         self._samples_uv = _mended(eeg.samples_uv)
         for rows in eeg.conditions():
             for sign in np.unique(eeg.polarity[rows]):

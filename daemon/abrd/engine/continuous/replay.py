@@ -32,7 +32,7 @@ class EegReplay:
         """`stimuli` has one for each track."""
         self._eeg, self._stimuli = eeg, stimuli
         self._profiles = [PROFILES[profile].for_stimulus(stimulus) for stimulus in stimuli]
-        self._filtered = FilteredEeg(eeg, band_hz or PROFILES[profile].band_hz)
+        self._filtered = FilteredEeg(eeg, band_hz or PROFILES[profile].band_hz, profile)
         self._neighbours = Neighbours(self._filtered, self._profiles)
 
     def result(self, track: int, *, search: bool, criteria: Criteria | None = None) -> Result:
