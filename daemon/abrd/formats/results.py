@@ -12,7 +12,7 @@ from abrd.formats.export.job import notes_on
 from abrd.formats.labels import level_unit_of
 from abrd.formats.spreadsheet import as_text
 from abrd.recording.reader import Recording
-from abrd.recording.reviews import changes_in_force, reviewed_result
+from abrd.recording.reviews import read_review
 from abrd_protocol.marks import Wave
 from abrd_protocol.replies import Change
 from abrd_protocol.results import LevelResult, Result
@@ -47,12 +47,11 @@ class ResultTables:
     def add_recording(self, path: Path) -> list[str]:
         """As it was decided live, with its reviews. Gives what the user should know of it."""
         recording = Recording(path)
-        outcome, changes = recording.outcome(), changes_in_force(recording.path)
+        outcome = recording.outcome()
+        reviewed, changes, notices = read_review(recording, outcome)
         known = {"source": str(path), "run": recording.settings.run}
-        self.add(
-            reviewed_result(outcome, changes).model_copy(update=known), outcome.result, changes
-        )
-        return notes_on(recording)
+        self.add(reviewed.model_copy(update=known), outcome.result, changes)
+        return [*notes_on(recording), *(notice.message for notice in notices)]
 
 
 @contextmanager
