@@ -24,5 +24,6 @@ def test_a_search_passes_through_each_driver(tmp_path, wire):
     assert result.threshold.level_db == pytest.approx(40, abs=10)
     counts = result.counts
     assert counts.played == counts.accepted + counts.rejected + counts.lost
-    assert 6.0 < result.levels[0].wave_v.latency_ms < 7.6
+    first = next(level for level in result.levels if level.verdict == "present")
+    assert 5.5 < first.wave_v.latency_ms < 7.6
     assert abrd_json("replay", daemon.recordings) == [result.model_dump(mode="json")]

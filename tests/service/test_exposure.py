@@ -90,6 +90,15 @@ def test_without_a_limit_it_warns_when_the_allowance_is_passed_and_goes_on(booth
     assert [code for code in codes if "exposure" in code] == ["exposure_right"]
 
 
+def test_a_deaf_ears_search_has_a_result_before_the_limit_ends_it(make_booth):
+    deaf = {"noise": "steady", "noise_uv": 2.5, "threshold_db": "none"}
+    booth = make_booth(max_exposure_percent=100, simulation=deaf)
+    booth.do(Start())
+    (result,) = booth.finish()
+    assert "would pass the limit" in result.reason
+    assert result.threshold.notation() == ">80"
+
+
 def test_a_limit_ends_the_sound_before_it_is_passed_and_binds_that_ear_alone(make_booth):
     booth = make_booth(max_exposure_percent=10)
     booth.start(95, sweeps=ENDLESS)

@@ -13,6 +13,8 @@ from abrd_protocol.results import Threshold
 
 LOUD_DB, RISE_DB, LOUD_RISE_DB = 70.0, 20.0, 10.0
 """A rise that ends above LOUD_DB is the smaller one."""
+COSTLY_DB = 85.0
+"""Above this, a minute uses up a day's exposure, so a limit may end the run before any verdict."""
 FALL_DB = 30.0
 # Sizes, in units of the one that "absent" rules out, and the likelihood ratio that excludes them.
 FAINT_SIZE, SILENT_SIZE, RULED_OUT_FOR_RISING = 2.2, 1.3, 0.15
@@ -87,6 +89,8 @@ class Search:
         # shows what to look for here. A loud one waits until this one seems silent.
         size = FAINT_SIZE if higher_db is not None and higher_db <= LOUD_DB else SILENT_SIZE
         may_rise = higher_db is not None and loudest.finding.at_least(size) < RULED_OUT_FOR_RISING
+        if self.careful and higher_db is not None and loudest_db <= COSTLY_DB < higher_db:
+            may_rise = False
         if not (loudest.closed or may_rise) and loudest_db in self.ladder_db:
             return Step(loudest_db, "this level is still undecided")
         if higher_db is None:
