@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import pandas as pd
 import pytest
 
 from abrd.recording.journal import Journal
@@ -12,6 +13,7 @@ from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import GetRecording, ResumeRecording, Start, Stop
 from sound.rigs import calibration, config, plan
+from support.in_process import run
 
 ENDLESS = 10**6
 
@@ -54,6 +56,21 @@ def test_a_recording_is_continued_only_once(booth):
     view = booth.controller.handle(GetRecording(recording=first)).result()
     assert not view.summary.interrupted
     assert "continued" in [event.code for event in view.events if event.type == "warning"]
+
+
+def test_a_continued_run_counts_once_in_the_tables_of_results(booth, tmp_path):
+    first = booth.recordings / interrupt(booth)
+    second = booth.resume().run.recording
+    booth.kill()
+
+    def exported(given, out):
+        done = run("export", given, "--format", "results", "--out", tmp_path / out)
+        return done.stderr, pd.read_csv(tmp_path / out / "thresholds.csv").source.tolist()
+
+    notes, sources = exported(booth.recordings, "both")
+    assert sources == [str(booth.recordings / second)]
+    assert f"{first.name}: It was continued in {second}" in notes
+    assert exported(first, "alone")[1] == [str(first)]
 
 
 def test_a_clock_that_was_set_back_does_not_bring_back_a_continued_run(booth, monkeypatch):

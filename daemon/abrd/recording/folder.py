@@ -5,6 +5,7 @@ All of it comes from what the files hold, since a copy changes their times.
 
 import hashlib
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -75,6 +76,18 @@ class Folder:
             message = f"This run was continued in {other}, which takes its place."
             return [Notice(code="continued", message=message)]
         return untested_ears(self.untested_ears(run, name), "this folder has no recording of it.")
+
+
+def superseded(paths: Collection[Path]) -> dict[Path, str]:
+    """Those of these recordings that were continued in another of them, with its name."""
+    found, given = {}, set(paths)
+    for parent in {path.parent for path in paths}:
+        folder = Folder(parent)
+        for filed in folder.newest_first:
+            other = filed.run and folder.continued_in(filed.run, filed.path.name)
+            if other and given >= {filed.path, parent / other}:
+                found[filed.path] = other
+    return found
 
 
 def place_of(recording: Recording) -> Place:

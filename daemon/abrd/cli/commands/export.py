@@ -25,10 +25,12 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Nothing in it is overwritten.")],
 ) -> None:
     """Write recordings in a format that other tools read, and print the files' paths."""
+    from abrd.cli.output import printable
     from abrd.disk.batch import batch_in
     from abrd.formats.export.formats import export_recording
     from abrd.formats.results import result_tables
     from abrd.formats.sources import files_in
+    from abrd.recording.folder import superseded
     from abrd.recording.journal import SUFFIX
     from abrd.recording.reader import find_recordings
 
@@ -45,6 +47,9 @@ def export(
             for given in recordings
             for path in [file for file in files_in(given) if file.suffix == SUFFIX] or [given]
         }
+        for path, other in superseded(found).items():
+            note = f"{found.pop(path).name}: It was continued in {other}, which takes its place."
+            typer.echo(printable(note), err=True)
         with batch_in(out) as batch, result_tables(batch) as tables:
             faults = _each(found.values(), tables.add_recording)
             if not tables.count:
