@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import multiprocessing
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,21 @@ from scipy.stats import binomtest
 ROOT = Path(__file__).resolve().parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 OUT = ROOT / "benchmarks" / "out"
+
+
+_trials = []
+
+
+def _trial(number):
+    return _trials[-1](number)
+
+
+def on_all_cores(trial, count):
+    """`trial` of 0 to count - 1. The first runs here, so that the workers inherit its caches."""
+    first = trial(0)
+    _trials.append(trial)
+    with multiprocessing.get_context("fork").Pool() as pool:
+        return [first, *pool.map(_trial, range(1, count))]
 
 
 def rate(hits: int, runs: int) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
-from benchmarks.common import print_table, rate, ratio
+from benchmarks.common import on_all_cores, print_table, rate, ratio
 from benchmarks.verdicts import rigs, trials
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS, Noise, Setup, Subject, part, silence
 
@@ -22,8 +22,8 @@ class Bench:
     has_real_data: bool
 
     def run(self, trial, runs, *arguments):
-        numbers = range(max(3, round(runs * self.share)))
-        return [trial(self.seed, number, *arguments) for number in numbers]
+        count = max(3, round(runs * self.share))
+        return on_all_cores(lambda number: trial(self.seed, number, *arguments), count)
 
     @property
     def shapes(self):
