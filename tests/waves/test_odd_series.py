@@ -110,12 +110,13 @@ def test_attenuations_taken_for_levels_are_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("profile", "later_ms"), [("adult", 7), ("adult", 16), ("mouse", 6), ("mouse", 16)]
+    ("profile", "later_ms"),
+    [("adult", 7), ("adult", 16), ("mouse", 6), ("mouse", 16), ("mouse", 35)],
 )
 def test_a_wrong_time_zero_is_warned_of_and_never_deafness(profile, later_ms):
-    subject = Subject(profile, end_ms=35)
-    subject.ear = replace(subject.ear, delay_ms=later_ms)
-    result = subject.result()
+    subject = Subject(profile, end_ms=max(35, later_ms + 15))
+    samples = int(np.searchsorted(subject.times_ms - subject.times_ms[0], later_ms))
+    result = subject.result(changed(subject.levels(), lambda uv: np.roll(uv, samples)))
     assert "outside_window" in codes(result)
     assert result.threshold.relation != ">"
     assert not any(getattr(level, wave) for level in result.levels for wave in WAVES)

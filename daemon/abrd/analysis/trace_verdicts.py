@@ -117,6 +117,8 @@ def _has_dead_stretch(level: LevelTraces, profile: Profile) -> bool:
 
 def _figures(level: LevelTraces, profile: Profile) -> tuple[float | None, float | None]:
     """In the response window: the RMS of (A - B) / 2 less its trend, and their correlation."""
+    if not level.paired:
+        return None, None
     trace = condition(level, profile)
     window = trace.between(*profile.response_ms)
     if trace.noise_uv is None or window.stop - window.start < 3:

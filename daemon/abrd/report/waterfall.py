@@ -110,7 +110,9 @@ class Waterfall:
         level = row.automatic
         marks: list[tuple[Wave | None, str, str]] = [
             (level.wave_i, "I", INK),
+            (level.wave_ii, "II", INK),
             (level.wave_iii, "III", INK),
+            (level.wave_iv, "IV", INK),
             (level.wave_v, "V", INK),
             (row.reviewed.wave_v if row.wave_v_changed else None, "", OPERATOR),
         ]

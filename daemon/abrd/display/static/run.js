@@ -52,6 +52,7 @@ function rowOf({ levelDb, averages, decision, marks }, current) {
   const verdict = reopened ? null : (decision?.verdict ?? averages?.verdict ?? null);
   // A mark on an open or absent level would suggest a response that has not been shown.
   const marked = verdict === "present" || verdict === "inconclusive";
-  const waves = marked ? { I: marks.wave_i, III: marks.wave_iii, V: marks.wave_v } : {};
+  const { wave_i: I, wave_ii: II, wave_iii: III, wave_iv: IV, wave_v: V } = marks;
+  const waves = marked ? { I, II, III, IV, V } : {};
   return { levelDb, averages, verdict, current, marks, waves };
 }
