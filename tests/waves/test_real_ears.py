@@ -80,3 +80,10 @@ def test_wave_v_before_an_early_muscle_wave(shared_data):
     levels = read_series([shared_data.parent / "cases" / "early-muscle.csv"])
     found_ms = [each.wave_v.latency_ms for each in analyze_series(levels, PROFILES["adult"]).levels]
     assert found_ms == pytest.approx([7.1, 7.3, 7.7, 8.2], abs=0.2)
+
+
+def test_leads_count_as_swapped_only_if_that_shows_a_response(shared_data):
+    mouse = read_series([shared_data.parent / "cases" / "two-ears" / "m1_L.csv"])
+    result = analyze_series(mouse, PROFILES["adult"])
+    assert result.threshold.upper_db is not None
+    assert "swapped_leads" not in [notice.code for notice in result.warnings]

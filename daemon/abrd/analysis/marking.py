@@ -48,7 +48,10 @@ def mark(stored: Stored) -> Marked:
     if any(muscle.found for muscle in muscles):
         series = _without(muscles, stored)
     if swapped := _swapped(series):
-        series = Series(series.stored.changed(lambda _, trace_uv: -trace_uv), series.doubts)
+        turned = Series(series.stored.changed(lambda _, trace_uv: -trace_uv), series.doubts)
+        # Whatever vanishes when it is turned over was no upside-down response.
+        if swapped := any(turned.present):
+            series = turned
     waves, marks = _waves(series), []
     for index, (level, muscle) in enumerate(zip(stored.levels, muscles, strict=True)):
         # While the sweeps have not decided, a response may yet appear.
