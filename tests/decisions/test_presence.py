@@ -45,6 +45,12 @@ def test_silence_is_absent_and_says_what_that_rules_out():
     assert (level.verdict, level.reason) == ("absent", "a response of 200 nV would have been seen")
 
 
+def test_absent_needs_as_much_evidence_as_present():
+    run = play(assessment("level", (40,)), subject().chunks)
+    evidence = run.averages(40).evidence
+    assert evidence.for_absent >= evidence.absent_limit == evidence.present_limit
+
+
 def test_ruling_out_a_smaller_response_takes_longer():
     sweeps = [
         one_level(subject().chunks, criteria=Criteria(absent_size_nv=size_nv)).sweeps_used

@@ -24,7 +24,7 @@ from abrd_protocol.results import Evidence, LevelResult
 
 # Looks thin out as a level goes on: none then comes more than a few percent late.
 FIRST_BLOCK_SWEEPS, LAST_BLOCK_SWEEPS, BLOCK_SHARE = 16, 96, 1 / 28
-SEPARATION_AT_ABSENT = 21.0
+SEPARATION_AT_ABSENT = 25.5
 """The `Finding.separation` at which a silent level is typically called absent."""
 HOPELESS_SWEEPS = 50_000
 OWN_SIZE_SHARE = 0.7

@@ -12,7 +12,7 @@ from abrd.analysis.traces import LevelTraces
 from abrd_protocol.model import Verdict
 
 MIN_SWEEPS = 48
-ABSENT_LIMIT = 40.0
+ABSENT_LIMIT = 100.0
 NO_HINT_LIMIT = 5.0
 """Absent also needs the evidence for a response to lie under this."""
 # British Society of Audiology, newborn ABR testing: clear response and response absent.
