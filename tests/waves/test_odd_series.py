@@ -102,6 +102,12 @@ def test_swapped_leads_are_named_and_the_right_wave_is_marked():
     assert result.levels[0].wave_v.latency_ms == pytest.approx(subject.ear.wave_v_ms(80), abs=0.1)
 
 
+def test_one_trace_alone_never_calls_an_ear_deaf():
+    subject = Subject("mouse", threshold_db=None)
+    assert verdicts(subject.result(subject.levels([80]))) == "a"
+    assert verdicts(subject.result(subject.levels([80], single=True))) == "i"
+
+
 def test_attenuations_taken_for_levels_are_warned_of():
     subject = Subject("mouse")
     result = subject.result([replace(e, level_db=90 - e.level_db) for e in subject.levels()])

@@ -95,6 +95,8 @@ def _hindrance(series: Series, index: int, size_uv: float) -> str:
         usual_uv = max(usual_uv, NORMS[setting.profile.name].plausible_uv[0])
     if noise_uv < DEAD_SHARE * usual_uv or _has_dead_stretch(level, setting.profile):
         return "the trace is flat, wholly or in part"
+    if len(series.stored.levels) == 1 and not level.paired:
+        return "one trace alone cannot tell its noise from a response; give A and B, or more levels"
     if not any(series.present) and not setting.bank.covers(level.level_db):
         return "the trace ends before a response at this level would"
     if _log_at_least(series.readings[index], size_uv) > LOG_RULED_OUT:
