@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from abrd.analysis.presence.space import Space
 from abrd.analysis.profiles import PROFILES
+from abrd.analysis.traces import Grid
 from abrd.engine.outcome import conclude
 from benchmarks.verdicts import rigs, trials
 from benchmarks.verdicts.subjects import play
@@ -14,6 +16,25 @@ from support.decisions import assessment, ear, subject, verdicts
 
 def codes(result):
     return [notice.code for notice in result.warnings]
+
+
+def test_a_wave_loses_nothing_by_a_shift_between_samples():
+    space = Space(Grid(start_ms=0.0, sample_rate_hz=8000.0, size=140), (0.0, 17.0), 1275.0)
+
+    def ripple(later_ms):
+        ms = space.times_ms - later_ms
+        return space.of_window(np.exp(-((ms - 8) ** 2) / 8) * np.sin(2 * np.pi * ms))
+
+    (moved,) = space.shifted(ripple(0), np.array([0.06]))
+    assert np.linalg.norm(moved - ripple(0.06)) < 0.01 * np.linalg.norm(moved)
+
+
+@pytest.mark.parametrize("number", [26, 176])
+def test_a_search_does_not_take_its_quietest_responses_for_one_constant_wave(number):
+    hearing, head = trials.hearing_subject(1, number)
+    result = trials.search(head, 10).result()
+    assert "same_at_every_level" not in codes(result)
+    assert result.threshold.upper_db == pytest.approx(hearing.threshold_db, abs=10)
 
 
 def test_a_wave_that_is_the_same_at_every_level_is_no_response():

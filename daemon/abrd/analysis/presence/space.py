@@ -12,6 +12,8 @@ Waves = Callable[[Floats], Floats]
 """From times in ms to one wave a row."""
 Recorder = Callable[[Waves], Floats]
 """The waves on a grid, as the recording's filter leaves them."""
+POINTS_PER_CYCLE = 48
+"""For shifting. With few, a moved wave loses energy, and seems to fit worse than an unmoved one."""
 
 
 class Space:
@@ -34,8 +36,14 @@ class Space:
         count = len(self.times_ms)
         self.duration_ms = 1000 * count / grid.sample_rate_hz
         self.size = int(2 * top_hz * self.duration_ms / 1000)
-        phases = np.outer(np.arange(1, self.size + 1), np.arange(count) + 0.5) * np.pi
-        self._cosines: Floats = np.cos(phases / max(count, 1)) * np.sqrt(2)
+        self._cosines = self._cosines_at(np.arange(count, dtype=np.float64))
+        steps = int(np.ceil(POINTS_PER_CYCLE * top_hz / grid.sample_rate_hz))
+        self._fine_samples = np.arange((count - 1) * steps + 1) / steps
+        self._fine_cosines = self._cosines_at(self._fine_samples)
+
+    def _cosines_at(self, samples: Floats) -> Floats:
+        phases = np.outer(np.arange(1, self.size + 1), samples + 0.5) * np.pi
+        return np.asarray(np.cos(phases / max(len(self.times_ms), 1)) * np.sqrt(2))
 
     @property
     def frequencies_hz(self) -> Floats:
@@ -68,8 +76,8 @@ class Space:
 
     def shifted(self, features: Floats, shifts_ms: Floats) -> Floats:
         """One wave, made later by each shift."""
-        at_ms = self.times_ms - shifts_ms[:, None]
-        return self.of_window(np.interp(at_ms, self.times_ms, self.waves_uv(features)))
+        at = np.arange(len(self.times_ms)) - shifts_ms[:, None] * self.grid.sample_rate_hz / 1000
+        return self.of_window(np.interp(at, self._fine_samples, features @ self._fine_cosines))
 
     def shift_matrix(self, shift_ms: float) -> Floats:
         """`features @ matrix` is later by this much, to the nearest sample."""

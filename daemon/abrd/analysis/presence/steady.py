@@ -112,6 +112,9 @@ class Levels:
         moved = np.array(
             [self._space.shifted(own, -ms) for own, ms in zip(features, delays, strict=True)]
         )
+        # What a shift pushes out of the window or the band must not count against it.
+        norms = np.linalg.norm(moved @ self._whitener, axis=2, keepdims=True) + 1e-300
+        moved *= norms[:, :1] / norms
         for other in RESPONSE_GROWTHS:
             energies = self._stack(moved, weights, below_db, other)[1]
             moving = energies[1:][0.6 * other <= RESPONSE_DELAYS].max()
