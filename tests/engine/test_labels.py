@@ -50,12 +50,12 @@ class Spoiler:
 def watch(loop):
     """What the rig heard, and what the engine then said of the same moments."""
     heard, labelled = [], []
-    respond, take = loop.rig._respond, loop.engine.cutter.take
+    answer, take = loop.rig.head.answer, loop.engine.cutter.take
 
-    def spy_respond(ear, sound, what):
-        at_s = sound.first_frame * loop.rig._per_frame / loop.rig.info.sample_rate_hz
-        heard.append((at_s, loop.rig.head.level_db(what), what.polarity))
-        respond(ear, sound, what)
+    def spy_answer(ear, sound, noise):
+        at_s = sound.onset_ms / 1000 * (1 + loop.config.simulation.drift_ppm * 1e-6)
+        heard.append((at_s, loop.rig.head.level_db(sound), sound.polarity))
+        return answer(ear, sound, noise)
 
     def spy_take():
         if epochs := take():
@@ -65,7 +65,7 @@ def watch(loop):
             )
         return epochs
 
-    loop.rig._respond, loop.engine.cutter.take = spy_respond, spy_take
+    loop.rig.head.answer, loop.engine.cutter.take = spy_answer, spy_take
     return heard, labelled
 
 

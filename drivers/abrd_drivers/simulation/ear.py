@@ -91,10 +91,7 @@ class SimulatedEar:
         muscle_uv: float = 0.0,
     ) -> "SimulatedEar":
         """An individual. `loss` defaults to what the threshold suggests."""
-        if loss is None:
-            loss = "total" if threshold_db is None else "cochlear"
-            if threshold_db is not None and threshold_db <= 20:
-                loss = "normal"
+        loss = loss or likely_loss(threshold_db)
         species = SPECIES[profile]
         microphonic_uv = {"total": 0.0, "neuropathy": 0.6, "cochlear": 0.05}.get(loss, 0.15)
         ear = cls(
@@ -212,6 +209,12 @@ class SimulatedEar:
         height_uv = self.muscle_uv * min(1.0, self._above_db(level_db) / 50)
         first = _lobe(times_ms, self.muscle_latency_ms, 1.0)
         return height_uv * (first - 0.8 * _lobe(times_ms, self.muscle_latency_ms + 3.2, 1.4))
+
+
+def likely_loss(threshold_db: float | None) -> Loss:
+    if threshold_db is None:
+        return "total"
+    return "normal" if threshold_db <= 20 else "cochlear"
 
 
 def _lobe(times_ms: Floats, peak_ms: float, width_ms: float) -> Floats:

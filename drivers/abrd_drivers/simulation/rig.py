@@ -5,24 +5,22 @@ import numpy as np
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.simulation.ear import RESPONSE_MS
-from abrd_drivers.simulation.earphone import (
-    EARS,
-    TUBE_DELAY_MS,
-    Heard,
-    hear_stimulus,
-    noise_db_spl,
-)
-from abrd_drivers.simulation.listener import LONGEST_STIMULUS_S, Listener, Sound
+from abrd_drivers.simulation.earphone import EARS, TUBE_DELAY_MS
+from abrd_drivers.simulation.hearing import Hearing
+from abrd_drivers.simulation.listener import Listener
 from abrd_drivers.simulation.noise import NoiseSource
+from abrd_drivers.simulation.scene import LONGEST_STIMULUS_S
 from abrd_drivers.simulation.settings import SimulationSettings
-from abrd_drivers.simulation.subject import Head, RecordedSweeps
+from abrd_drivers.simulation.sounds import Sound
+from abrd_drivers.simulation.subject import TIMES_MS, Head, RecordedSweeps, Wave
 from abrd_drivers.sound.settings import SoundSettings
-from abrd_protocol.model import Ear
 
 SYNC_COPY_UV = 4000.0  # on the second amplifier channel, for a full-scale sample
 TRIGGER_HEIGHT = 0.05
 # A sound must have ended before the rig knows what it was, so samples leave this much later.
-LAG_S = LONGEST_STIMULUS_S + 2e-3
+# Unbroken sound holds them back for up to a piece and its margins.
+EARLY_S = 2e-3
+LAG_S = LONGEST_STIMULUS_S + EARLY_S
 TAIL_S = 0.1
 
 
@@ -48,79 +46,84 @@ class SimulatedRig:
         self._recorded = recorded
         self._true_rate_hz = rate_hz * (1 + settings.drift_ppm * 1e-6)
         self._per_frame = self._true_rate_hz / sound.sample_rate_hz
+        self._response_ms = np.arange(0, RESPONSE_MS, 1000 / self._true_rate_hz)
         self._noise = NoiseSource(self.head.noise, rate_hz, noise_rng)
         # One earphone on one channel sits in the right ear.
         self._ears = EARS if sound.two_earphones else EARS[:1]
-        self._listeners = {ear: Listener(sound.sample_rate_hz) for ear in self._ears}
+        self._crosstalk = 0.0
+        if settings.crosstalk_db is not None and not recorded:
+            self._crosstalk = 10 ** (settings.crosstalk_db / 20)
+        self._hearing = Hearing(self._ears, sound.sample_rate_hz)
         self._sync_listener = Listener(sound.sample_rate_hz)
-        self._masking: dict[Ear, tuple[int, float]] = {}
         self._frames = 0
         self._first_sample = 0
-        self._future = np.zeros((0, 2))
+        self._future_uv = np.zeros(0)
+        self._voltages_uv = np.zeros((2, 0))
+        """What the latest frames put on the two channels directly."""
         self._triggers: list[float] = []
 
     def hear(self, audio: Floats32) -> list[Block | CutSweep]:
         """Frames x channels, as the sound card played them."""
         self._frames += len(audio)
         size = int(self._frames * self._per_frame + TAIL_S * self._true_rate_hz)
-        room = np.zeros((size - self._first_sample - len(self._future), 2))
-        self._future = np.concatenate((self._future, room))
-        for pulse in self._sync_listener.hear(audio[:, self._sound.sync_channel - 1]):
-            if not pulse.is_noise and pulse.samples.max() > TRIGGER_HEIGHT:
+        room = np.zeros(size - self._first_sample - len(self._future_uv))
+        self._future_uv = np.concatenate((self._future_uv, room))
+        sync = audio[:, self._sound.sync_channel - 1]
+        for pulse in self._sync_listener.hear(sync):
+            is_brief = len(pulse.samples) <= LONGEST_STIMULUS_S * self._sound.sample_rate_hz
+            if is_brief and not pulse.own.start and pulse.samples.max() > TRIGGER_HEIGHT:
                 self._triggers.append(pulse.first_frame * self._per_frame)
-                self._couple(pulse, (self._leak_uv, SYNC_COPY_UV))
-        sounds = [
-            (ear, sound)
-            for ear, listener in self._listeners.items()
-            for sound in listener.hear(audio[:, self._sound.channel(ear) - 1])
-        ]
+        played = {ear: audio[:, self._sound.channel(ear) - 1] for ear in self._ears}
+        voltages_uv = (self._leak_uv * sum(played.values(), sync), SYNC_COPY_UV * sync)
+        self._voltages_uv = np.concatenate((self._voltages_uv, voltages_uv), axis=1)
+        if self._crosstalk:
+            played = {ear: samples + self._crosstalk * sync for ear, samples in played.items()}
         sweeps: list[Block | CutSweep] = []
-        for ear, sound in sorted(sounds, key=lambda pair: not pair[1].is_noise):
-            if sound.is_noise:
-                end = sound.first_frame + len(sound.samples)
-                self._masking[ear] = (end, noise_db_spl(sound.samples))
-                continue
-            heard = hear_stimulus(sound.samples, self._sound.sample_rate_hz)
+        for ear, sound, noise_db_spl in self._hearing.hear(played):
             if self._recorded:
-                sweeps.append(self._recall(self._recorded, sound, heard))
+                sweeps.append(self._recall(self._recorded, sound))
             else:
-                self._respond(ear, sound, heard)
+                for wave in self.head.answer(ear, sound, noise_db_spl):
+                    self._add(wave, sound.onset_ms + TUBE_DELAY_MS + wave.delay_ms)
         return [*sweeps, self._release()]
 
-    def _recall(self, recorded: RecordedSweeps, sound: Sound, heard: Heard) -> CutSweep:
+    def _recall(self, recorded: RecordedSweeps, sound: Sound) -> CutSweep:
         return CutSweep(
-            trigger=sound.first_frame * self._per_frame,
+            trigger=sound.onset_ms * self._true_rate_hz / 1000,
             start_ms=recorded.start_ms + TUBE_DELAY_MS,
-            samples_uv=recorded.take_uv(self.head.level_db(heard)).astype(np.float32)[:, None],
+            samples_uv=recorded.take_uv(self.head.level_db(sound)).astype(np.float32)[:, None],
         )
 
-    def _respond(self, ear: Ear, sound: Sound, heard: Heard) -> None:
-        self._couple(sound, (self._leak_uv, 0.0))
-        span, offsets = self._span(sound, (RESPONSE_MS + TUBE_DELAY_MS + heard.delay_ms) / 1000)
-        times_ms = offsets * 1000 / self._true_rate_hz - TUBE_DELAY_MS
-        until, noise_db = self._masking.get("left" if ear == "right" else "right", (0, 0.0))
-        far_noise_db = noise_db if until > sound.first_frame else None
-        self._future[span, 0] += self.head.answer_uv(times_ms, ear, heard, far_noise_db)
+    def _add(self, wave: Wave, at_ms: float) -> None:
+        per_ms = self._true_rate_hz / 1000
+        at = at_ms * per_ms
+        start = max(self._first_sample, int(at) + 1)
+        times_ms = self._response_ms + (start - at) / per_ms
+        span = self._future_uv[start - self._first_sample :][: len(times_ms)]
+        span += wave.size * np.interp(times_ms, TIMES_MS, wave.shape_uv, right=0)[: len(span)]
 
-    def _couple(self, sound: Sound, gains_uv: tuple[float, float]) -> None:
-        """Add a sound's voltage to both channels, averaged over two sample periods."""
-        span, offsets = self._span(sound, len(sound.samples) / self._sound.sample_rate_hz)
-        area = np.concatenate(([0], np.cumsum(sound.samples, dtype=float))) * self._per_frame
-        edges = np.arange(len(area)) * self._per_frame
-        mean = (np.interp(offsets + 1, edges, area) - np.interp(offsets - 1, edges, area)) / 2
-        self._future[span] += np.outer(mean, gains_uv)
-
-    def _span(self, sound: Sound, duration_s: float) -> tuple[slice, Floats]:
-        """The unsent samples about a sound, and how far each lies from its onset."""
-        onset = sound.first_frame * self._per_frame - self._first_sample
-        start = max(0, int(onset) - 1)
-        end = min(len(self._future), int(onset + duration_s * self._true_rate_hz) + 3)
-        return slice(start, end), np.arange(start, end, dtype=np.float64) - onset
+    def _coupled_uv(self, first: int, count: int) -> Floats:
+        """The voltages on both channels, averaged over two sample periods."""
+        held = self._voltages_uv.shape[1]
+        edges = np.arange(first - 1, first + count + 1) / self._per_frame - (self._frames - held)
+        edges = np.clip(edges, 0, held - 1)
+        frames = edges.astype(int)
+        areas = self._voltages_uv[:, : frames[-1] + 1].cumsum(axis=1).take(frames, axis=1)
+        areas += (edges - frames - 1) * self._voltages_uv.take(frames, axis=1)
+        self._voltages_uv = self._voltages_uv[:, frames[-2] :]
+        coupled_uv: Floats = (areas[:, 2:] - areas[:, :-2]).T * (self._per_frame / 2)
+        return coupled_uv
 
     def _release(self) -> Block:
         first = self._first_sample
-        count = max(0, int(self._frames * self._per_frame - LAG_S * self._true_rate_hz) - first)
-        samples_uv, self._future = self._future[:count], self._future[count:]
+        until = min(
+            self._frames * self._per_frame - LAG_S * self._true_rate_hz,
+            (self._hearing.settled_ms / 1000 - EARLY_S) * self._true_rate_hz,
+        )
+        count = max(0, int(until) - first)
+        samples_uv = self._coupled_uv(first, count) if count else np.zeros((0, 2))
+        samples_uv[:, 0] += self._future_uv[:count]
+        self._future_uv = self._future_uv[count:]
         self._first_sample += count
         triggers = tuple(at for at in self._triggers if at < self._first_sample)
         del self._triggers[: len(triggers)]
@@ -128,5 +131,7 @@ class SimulatedRig:
             return Block(first_sample=0, samples_uv=np.zeros((0, 1), dtype=np.float32))
         samples_uv[:, 0] += self._noise.take(count)
         return Block(
-            first_sample=first, samples_uv=samples_uv.astype(np.float32), triggers=triggers
+            first_sample=first,
+            samples_uv=samples_uv.astype(np.float32, order="C"),
+            triggers=triggers,
         )

@@ -1,43 +1,65 @@
 """Who sits in the simulated rig: a model head, or an animal's recorded sweeps."""
 
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from abrd_drivers.arrays import Floats
-from abrd_drivers.simulation.ear import RESPONSE_MS, SimulatedEar
-from abrd_drivers.simulation.earphone import NHL_REFERENCE_DB_PESPL, Heard
+from abrd_drivers.simulation.cochlea import Cochlea, Stirred
+from abrd_drivers.simulation.ear import GROWTH_DB, RESPONSE_MS, SimulatedEar, likely_loss
+from abrd_drivers.simulation.earphone import EARS, NHL_REFERENCE_DB_PESPL
 from abrd_drivers.simulation.noise import NoiseModel
-from abrd_drivers.simulation.settings import SimulationSettings
+from abrd_drivers.simulation.settings import Audiogram, SimulationSettings
+from abrd_drivers.simulation.sounds import Sound
 from abrd_protocol.model import Ear
 
 SKULL_ATTENUATION_DB = 65.0
-MASKED_THRESHOLD_OFFSET_DB = 25.0  # noise in dB SPL hides a click this much lower in dB nHL
+NEWBORN_RATE_DELAY = 1.5  # against an adult's, from memory
+# Octave-wide chirps against pips, in newborns near threshold (Ferm, Lightfoot and Stevens 2013;
+# Ferm and Lightfoot 2015). The gain is gone at 80 dB nHL; where it begins to go is a guess.
+CHIRP_HZ, CHIRP_GAINS = (500, 1000, 2000, 4000), (0.31, 0.64, 0.52, 0.64)
+CHIRP_FADE_DB = (40.0, 80.0)
 TIMES_MS = np.arange(0.0, RESPONSE_MS, 0.02)
+SPREAD_STEP_MS = 0.7 / 16  # so that a pip's spread at each octave of 1 kHz is one of the steps
+
+
+class Wave(NamedTuple):
+    """A part of what the electrodes see: `size` times a shape on `TIMES_MS`."""
+
+    delay_ms: float
+    size: float
+    shape_uv: Floats
 
 
 class Head:
-    """Two ears. A loud sound crosses to the far one unless noise masks it there."""
+    """Two ears. Every sound reaches both, the far one through the skull."""
 
     def __init__(self, settings: SimulationSettings, rng: np.random.Generator) -> None:
         profile = settings.profile or "adult"
         self._human = profile != "mouse"
-        left = settings.left_threshold_db
-        thresholds: dict[Ear, float | str] = {
-            "right": settings.threshold_db,
-            "left": settings.threshold_db if left is None else left,
-        }
+        self._loss = settings.loss
+        self._gains_from_chirps = self._human and not settings.harsh
         self.ears = {
             ear: SimulatedEar.draw(
                 rng,
-                threshold_db=None if isinstance(threshold_db, str) else threshold_db,
+                threshold_db=_best_db(settings.audiogram(ear)),
                 loss=settings.loss,
                 profile=profile,
                 muscle_uv=settings.muscle_uv,
             )
-            for ear, threshold_db in thresholds.items()
+            for ear in EARS
+        }
+        """Each at its best frequency."""
+        slowing = self.ears["right"].species.slowing
+        self._rate_delay = slowing * (NEWBORN_RATE_DELAY if profile == "infant" else 1.0)
+        self._cochleas = {
+            ear: Cochlea(settings.audiogram(ear), settings.loss, harsh=settings.harsh)
+            for ear in EARS
         }
         self.noise = NoiseModel.draw(rng, settings.noise)
         if settings.noise_uv is not None:
@@ -45,40 +67,77 @@ class Head:
             self.noise = replace(
                 self.noise, rms_uv=settings.noise_uv, spike_uv=scale * self.noise.spike_uv
             )
-        self._response_uv = lru_cache(maxsize=256)(self._compute_uv)
+        self._place = lru_cache(maxsize=256)(self._make_place)
+        self._unspread_uv = lru_cache(maxsize=512)(self._make_unspread_uv)
+        self._brainstem_uv = lru_cache(maxsize=1024)(self._make_brainstem_uv)
+        self._muscle_uv = lru_cache(maxsize=256)(self._make_muscle_uv)
+        self._microphonic_uv = lru_cache(maxsize=256)(self._make_microphonic_uv)
 
-    def level_db(self, heard: Heard) -> float:
+    def level_db(self, sound: Sound) -> float:
         """In the unit of this species' thresholds."""
-        return round(heard.level_db_pespl - self._human * NHL_REFERENCE_DB_PESPL, 1)
+        return round(sound.level_db_pespl - self._human * NHL_REFERENCE_DB_PESPL, 1)
 
-    def answer_uv(
-        self, times_ms: Floats, ear: Ear, heard: Heard, far_noise_db_spl: float | None
-    ) -> Floats:
-        level_db = self.level_db(heard)
-        crossing_db = level_db - SKULL_ATTENUATION_DB
-        masked = far_noise_db_spl is not None and (
-            crossing_db <= far_noise_db_spl - MASKED_THRESHOLD_OFFSET_DB
-        )
-        response_uv = self._response_uv(ear, level_db, heard.polarity, masked, heard.spread_ms)
-        times_ms = times_ms - self._human * heard.delay_ms
-        answer_uv: Floats = np.interp(times_ms, TIMES_MS, response_uv, left=0, right=0)
-        return answer_uv
+    def answer(self, ear: Ear, sound: Sound, noise_db_spl: Mapping[Ear, float]) -> Iterator[Wave]:
+        """To a sound in one earphone, given the noise in each. Sounds come in order of onset."""
+        level_db, delay_ms = self.level_db(sound), self._human * sound.delay_ms
+        yield Wave(delay_ms, sound.polarity, self._microphonic_uv(ear, round(2 * level_db) / 2))
+        for side, cochlea in self._cochleas.items():
+            lost_db = SKULL_ATTENUATION_DB * (side != ear)
+            # The cochlea compares the noise with the sound as it was played.
+            noises_db = (
+                db + lost_db - SKULL_ATTENUATION_DB * (side != source)
+                for source, db in noise_db_spl.items()
+            )
+            stirred = cochlea.stir(sound, level_db - lost_db, max(noises_db, default=None))
+            if stirred is None or not stirred.size:
+                continue
+            late_ms = delay_ms + self._rate_delay * stirred.delay_ms
+            yield self._brainstem(side, sound, stirred, late_ms)
+            if side == ear and self.ears[ear].muscle_uv:
+                muscle_uv = self._muscle_uv(ear, stirred.threshold_db, round(stirred.level_db))
+                yield Wave(delay_ms, stirred.size, muscle_uv)
 
-    def _compute_uv(
-        self, ear: Ear, level_db: float, polarity: int, masked: bool, spread_ms: float
+    def _brainstem(self, ear: Ear, sound: Sound, stirred: Stirred, delay_ms: float) -> Wave:
+        threshold_db, level_db, size, _ = stirred
+        size *= self._place(ear, threshold_db).amplitude_uv(level_db)
+        if self._gains_from_chirps and sound.alignment:
+            gain = float(np.interp(sound.middle_hz, CHIRP_HZ, CHIRP_GAINS))
+            size *= 1 + sound.alignment * gain * float(np.interp(level_db, CHIRP_FADE_DB, (1, 0)))
+        # Shapes are kept for whole decibels and a few spreads, since each is slow to make.
+        steps = round(2 * math.log2(max(1.0, self._human * sound.spread_ms / SPREAD_STEP_MS)))
+        return Wave(delay_ms, size, self._brainstem_uv(ear, threshold_db, round(level_db), steps))
+
+    def _make_place(self, ear: Ear, threshold_db: float) -> SimulatedEar:
+        loss = self._loss or likely_loss(threshold_db)
+        return replace(self.ears[ear], threshold_db=threshold_db, loss=loss)
+
+    def _make_unspread_uv(self, ear: Ear, threshold_db: float, level_db: float) -> Floats:
+        """1 uV peak to peak."""
+        place = self._place(ear, threshold_db)
+        level_db = max(level_db, threshold_db + GROWTH_DB[0] + 0.1)  # it was rounded
+        return place.brainstem_uv(TIMES_MS, level_db) / place.amplitude_uv(level_db)
+
+    def _make_brainstem_uv(
+        self, ear: Ear, threshold_db: float, level_db: float, steps: int
     ) -> Floats:
-        near, far = self.ears[ear], self.ears["left" if ear == "right" else "right"]
-        brainstem_uv = near.brainstem_uv(TIMES_MS, level_db)
-        others_uv = near.response_uv(TIMES_MS, level_db, polarity) - brainstem_uv
-        if not masked:
-            brainstem_uv += far.brainstem_uv(TIMES_MS, level_db - SKULL_ATTENUATION_DB)
-        if self._human and spread_ms and (size_uv := np.ptp(brainstem_uv)):
-            # The wave broadens, and keeps its size and the time of its top.
-            spread_uv = gaussian_filter1d(brainstem_uv, spread_ms / TIMES_MS[1])
-            early_ms = TIMES_MS[brainstem_uv.argmax()] - TIMES_MS[spread_uv.argmax()]
-            spread_uv *= size_uv / np.ptp(spread_uv)
-            brainstem_uv = np.interp(TIMES_MS - early_ms, TIMES_MS, spread_uv)
-        return others_uv + brainstem_uv
+        """The wave broadens, and keeps its size and the time of its top."""
+        sharp_uv = self._unspread_uv(ear, threshold_db, level_db)
+        if not steps:
+            return sharp_uv
+        spread_uv = gaussian_filter1d(sharp_uv, SPREAD_STEP_MS * 2 ** (steps / 2) / TIMES_MS[1])
+        early_ms = TIMES_MS[sharp_uv.argmax()] - TIMES_MS[spread_uv.argmax()]
+        shape_uv: Floats = np.interp(TIMES_MS - early_ms, TIMES_MS, spread_uv / np.ptp(spread_uv))
+        return shape_uv
+
+    def _make_muscle_uv(self, ear: Ear, threshold_db: float, level_db: float) -> Floats:
+        return replace(self._place(ear, threshold_db), size=0).response_uv(TIMES_MS, level_db, 0)
+
+    def _make_microphonic_uv(self, ear: Ear, level_db: float) -> Floats:
+        return replace(self.ears[ear], size=0, muscle_uv=0).response_uv(TIMES_MS, level_db, 1)
+
+
+def _best_db(audiogram: Audiogram) -> float | None:
+    return min((db for db in audiogram.values() if not isinstance(db, str)), default=None)
 
 
 class RecordedSweeps:
