@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal.windows import tukey
 from scipy.sparse import csr_array
 
@@ -52,7 +53,7 @@ def octave_chirp(centre_hz, sweep=1):
 
 
 def even(rate_hz, seconds):
-    return np.round(np.arange(0, seconds, 1 / rate_hz) * EEG_HZ) / EEG_HZ
+    return np.round(np.arange(round(seconds * rate_hz)) / rate_hz * EEG_HZ) / EEG_HZ
 
 
 def poisson(rate_hz, seconds, seed):
@@ -60,8 +61,8 @@ def poisson(rate_hz, seconds, seed):
     return np.unique(np.round(times_s * GRID_HZ)) / GRID_HZ
 
 
-def mix(tracks, card_hz=CARD_HZ, *, alternating=True):
-    seconds = max(track.onsets_s[-1] for track in tracks) + 0.3
+def mix(tracks, card_hz=CARD_HZ, *, alternating=True, seconds=None):
+    seconds = seconds or max(track.onsets_s[-1] for track in tracks) + 0.3
     audio = np.zeros((round(seconds * card_hz), 3), np.float32)
     for wave, level_db, onsets_s, ear in tracks:
         height = 2 * 10 ** ((level_db - FULL_SCALE_SINE_DB_SPL) / 20) / np.ptp(np.append(wave, 0))
@@ -93,6 +94,11 @@ def average_uv(eeg_uv, onsets_s):
     settled_s = onsets_s[onsets_s > 0.3]
     times_ms = 1000 * settled_s[len(settled_s) % 2 :, None] + TUBE_DELAY_MS + TIMES_MS
     return np.interp(times_ms * EEG_HZ / 1000, np.arange(len(eeg_uv)), eeg_uv).mean(axis=0)
+
+
+def top_ms(trace_uv):
+    fine_ms = np.arange(0, TIMES_MS[-1], 0.005)
+    return fine_ms[CubicSpline(TIMES_MS, trace_uv)(fine_ms).argmax()]
 
 
 def separate_uv(eeg_uv, tracks):

@@ -18,9 +18,9 @@ DEAF_DB = 200.0  # stands for "none" between two frequencies of an audiogram
 HIGHEST_THRESHOLD_DB = 130.0
 PIP_OCTAVES = 0.22  # a pip's energy lies this near its frequency, and it counts as that frequency
 
-# Tuning, from memory: how fast a sound's effect falls at places above and below its own. Cochlear
+# Tuning, a round guess: how fast a sound's effect falls at places above and below its own. Cochlear
 # loss makes the bands up to twice as wide.
-UPWARD_DB_PER_OCTAVE, DOWNWARD_DB_PER_OCTAVE = 50.0, 50.0
+TUNING_DB_PER_OCTAVE = 50.0
 WIDENING_THRESHOLD_DB, WIDENING = (20.0, 70.0), (1.0, 2.0)
 
 # Masking between bands, fitted to the summed nerve response to four pips at 40/s each in the
@@ -88,9 +88,11 @@ class Cochlea:
         self._widening = np.where(damaged, widening, 1.0)
         self._lowest_db = float(self._thresholds_db.min())
         self._severity = HARSH_SEVERITY if harsh else 1.0
+        # The bank's hiding of quiet sounds cannot be doubled, so a harsh ear masks them in full.
         self._least_shared = 1.0 if harsh else 0.0
         self._now_ms = -math.inf
         self._recent = np.zeros((3, len(OCTAVES)))
+        """Fading sums at each place: drive, masking by other places' sounds, and time filled."""
         self._adapted, self._masked, self._filled = self._recent
         self._pattern = lru_cache(maxsize=1024)(self._make_pattern)
 
@@ -123,14 +125,12 @@ class Cochlea:
         return Stirred(threshold_db, level_db - pattern.off_db, size, self._severity * delay_ms)
 
     def _make_pattern(self, low: int, middle: int, high: int) -> _Pattern:
-        upward = np.maximum(0, OCTAVES - OCTAVES[high])
-        downward = np.maximum(0, OCTAVES[low] - OCTAVES)
-        off_db = UPWARD_DB_PER_OCTAVE * upward + DOWNWARD_DB_PER_OCTAVE * downward
-        off_db /= self._widening
+        away = np.abs(OCTAVES - np.clip(OCTAVES, OCTAVES[low], OCTAVES[high]))
+        off_db = TUNING_DB_PER_OCTAVE * away / self._widening
         above_db = -off_db - self._thresholds_db
         # Of equally good places, the one nearest the sound's middle.
         best = int(np.argmax(above_db - 1e-6 * np.abs(OCTAVES - OCTAVES[middle])))
-        own = (upward + downward < OWN_OCTAVES) | (np.abs(OCTAVES - OCTAVES[best]) < OWN_OCTAVES)
+        own = (away < OWN_OCTAVES) | (np.abs(OCTAVES - OCTAVES[best]) < OWN_OCTAVES)
         return _Pattern(best, float(off_db[best]), above_db, 1.0 * own, 1.0 * ~own)
 
 

@@ -71,7 +71,7 @@ class SimulatedRig:
         sync = audio[:, self._sound.sync_channel - 1]
         for pulse in self._sync_listener.hear(sync):
             is_brief = len(pulse.samples) <= LONGEST_STIMULUS_S * self._sound.sample_rate_hz
-            if is_brief and not pulse.own.start and pulse.samples.max() > TRIGGER_HEIGHT:
+            if is_brief and pulse.samples.max() > TRIGGER_HEIGHT:
                 self._triggers.append(pulse.first_frame * self._per_frame)
         played = {ear: audio[:, self._sound.channel(ear) - 1] for ear in self._ears}
         voltages_uv = (self._leak_uv * sum(played.values(), sync), SYNC_COPY_UV * sync)

@@ -26,6 +26,7 @@ FAINT, FAINT_STEPS = 10 ** (-45 / 20), 24  # the abrupt start of a chirp, before
 CREST_BANDS, CREST_SHARE = 4, 0.7  # ripples on the crest of one sound
 RIPPLE_SHARE = 0.99  # a flat top is no valley
 FOOT_SHARE = 0.5  # the filters ring, so a sound is over where its envelope is still this high
+SPARE_STEPS = 2  # except in the quick bands, where this keeps its ramps
 BRIEF_STEPS, BRIEF_SHARE = 3, 0.28  # a click is gone by then, and no pip is
 
 
@@ -71,9 +72,11 @@ class SceneReader:
         for _, band, step in peaks:
             if min(step * bank.step, len(samples) - 1) in own:
                 first, last = _valleys(envelopes[band, :steps].tolist(), step, FOOT_SHARE)
-                profile = envelopes[:, max(0, first) : last].max(axis=1)
+                spare = SPARE_STEPS * (band >= self._first_quick_band)
+                first, last = max(0, first - spare), last + spare
+                profile = envelopes[:, first:last].max(axis=1)
                 low, high = _valleys(profile.tolist(), band, 0.0)
-                start, end = max(0, first * bank.step), min(len(samples), last * bank.step)
+                start, end = first * bank.step, min(len(samples), last * bank.step)
                 alone = bank.between(spectrum, low, high)[start:end]
                 sounds.append(describe(alone, 1000 * start / self._rate_hz, self._rate_hz))
         return Scene(tuple(sounds), level_db_spl(noise_rms) if noise_rms else None)
@@ -146,7 +149,7 @@ def _valleys(heights: list[float], top: int, foot_share: float) -> tuple[int, in
         at = top + way
         while 0 <= at < len(heights) and heights[at] > foot:
             rises = 0 <= at + way < len(heights) and heights[at + way] > heights[at]
-            if rises and (heights[at] < RIPPLE_SHARE * heights[top]):
+            if rises and heights[at] < RIPPLE_SHARE * heights[top]:
                 break
             at += way
         ends.append(at)
