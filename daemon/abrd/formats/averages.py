@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from abrd.analysis.pooling import Run, live_runs, pool_runs, unlike_at
+from abrd.analysis.profiles import PROFILES, Profile
 from abrd.analysis.traces import LevelTraces
 from abrd.formats.grouping import Entry, Recipe, entries_of, plan_series
-from abrd.formats.labels import describe
+from abrd.formats.labels import describe, judged_stimulus
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part
 from abrd.formats.sources import find_sources, read_source
@@ -40,6 +41,10 @@ class AnalysedSeries(NamedTuple):
     result: Result
     traces: list[LevelTraces]
     """One for each of the result's levels."""
+
+
+def judged_profile(series: Series) -> Profile:
+    return PROFILES[series.profile or "adult"].for_stimulus(judged_stimulus(series))
 
 
 def read_all_series(

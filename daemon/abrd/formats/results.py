@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from abrd.analysis.marking import WAVES as WAVE_NAMES
 from abrd.disk.batch import Batch
 from abrd.formats.export.job import notes_on
 from abrd.formats.labels import level_unit_of
@@ -18,7 +19,6 @@ from abrd_protocol.replies import Change
 from abrd_protocol.results import LevelResult, Result
 
 THRESHOLDS, WAVES = "thresholds.csv", "waves.csv"
-WAVE_NAMES = ("wave_i", "wave_ii", "wave_iii", "wave_iv", "wave_v")
 WAVE_FIGURES = ("latency_ms", "amplitude_nv", "uncertainty_ms", "amplitude_uncertainty_nv")
 
 Cells = dict[str, str | float | None]

@@ -13,6 +13,7 @@ from abrd.formats.averages import AnalysedSeries
 from abrd.formats.labels import describe_test
 from abrd.report.document import STYLE
 from abrd.report.lettering import at_most, width_mm, wrap
+from abrd.report.page import FOOTER_MM
 from abrd.report.series_panel import WARNING, WAVES, colour_of, draw_series, threshold_text
 from abrd.report.sheet import GREY, LEFT_MM, RIGHT_MM, Box, Pen, Sheet
 from abrd.report.threshold_plot import draw_audiogram
@@ -20,7 +21,7 @@ from abrd.report.wording import DISCLAIMER
 from abrd_protocol.results import Result
 
 COLUMNS, ROWS, GAP_MM = 3, 2, 5.0
-TOP_MM, SUMMARY_MM, BOTTOM_MM, FOOTER_MM = 24.0, 58.0, 277.0, 284.0
+TOP_MM, SUMMARY_MM, BOTTOM_MM = 24.0, 58.0, 277.0
 LIST_LEFT_MM = 106.0
 MOST_SERIES = 24  # beside one audiogram; a subject with more gets another
 KEY = (

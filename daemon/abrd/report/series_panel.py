@@ -6,10 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import LevelTraces
-from abrd.formats.averages import AnalysedSeries
-from abrd.formats.labels import describe_test, judged_stimulus, level_unit_of
+from abrd.formats.averages import AnalysedSeries, judged_profile
+from abrd.formats.labels import describe_test, level_unit_of
 from abrd.report.findings import EAR_COLOURS
 from abrd.report.lettering import at_most, drawable, width_mm, wrap
 from abrd.report.sheet import GREY, INK, RULE, Box, Pen, Sheet
@@ -73,8 +72,7 @@ class _Waterfall:
     def __init__(self, sheet: Sheet, box: Box, analysed: AnalysedSeries) -> None:
         self._sheet, self._box = sheet, box
         self._result, self._traces = analysed
-        series = self._result.series
-        profile = PROFILES[series.profile or "adult"].for_stimulus(judged_stimulus(series))
+        profile = judged_profile(self._result.series)
         grids = [level.grid for level in self._traces]
         self._start_ms = max(profile.epoch_ms[0], min(0.0, *(grid.start_ms for grid in grids)))
         self._end_ms = min(profile.epoch_ms[1], max(grid.times_ms[-1] for grid in grids))

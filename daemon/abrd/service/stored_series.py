@@ -1,9 +1,8 @@
 """One stored series, from its traces to a result with all that its files told."""
 
-from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series
-from abrd.formats.averages import AnalysedSeries, StoredSeries, known_sum
-from abrd.formats.labels import judged_stimulus, labelled
+from abrd.formats.averages import AnalysedSeries, StoredSeries, judged_profile, known_sum
+from abrd.formats.labels import labelled
 from abrd.formats.parts import naming
 from abrd_protocol.results import Notice, Series
 
@@ -16,8 +15,7 @@ REMEDIES = {
 
 
 def analyze_stored(stored: StoredSeries) -> AnalysedSeries:
-    profile = PROFILES[stored.series.profile or "adult"]
-    profile = profile.for_stimulus(judged_stimulus(stored.series))
+    profile = judged_profile(stored.series)
     traces = [level.traces for level in stored.levels]
     with naming(stored.source):
         judged = analyze_series(traces, profile)

@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.threshold import threshold_of
-from abrd.analysis.traces import Grid
 from abrd.engine.continuous.eeg import ContinuousEeg, FilteredEeg
 from abrd.engine.continuous.neighbours import Neighbours
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
-from abrd.engine.signal.epochs import HIGHEST_GRID_HZ
+from abrd.engine.signal.epochs import epoch_grid
 from abrd.engine.table_replay import Recorded, Rows, replay_recorded
 from abrd_drivers.arrays import Floats
 from abrd_protocol.model import ProfileName
@@ -37,9 +36,7 @@ class EegReplay:
 
     def result(self, track: int, *, search: bool, criteria: Criteria | None = None) -> Result:
         eeg, profile = self._eeg, self._profiles[track]
-        (start_ms, end_ms), rate_hz = profile.epoch_ms, min(eeg.sample_rate_hz, HIGHEST_GRID_HZ)
-        size = round((end_ms - start_ms) * rate_hz / 1000)
-        grid = Grid(start_ms=start_ms, sample_rate_hz=rate_hz, size=size)
+        grid = epoch_grid(profile, eeg.sample_rate_hz)
         rows = self._independent_rows(track)
         recorded = Recorded(
             profile=profile.name,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import Grid
 from abrd.engine.settings import RunSettings
 from abrd.engine.signal.filters import peak_delay_ms, stream_sections
@@ -26,6 +27,12 @@ LEAD_MS = 0.3  # an amplifier's filter lets the leak begin before its trigger
 HELD_SWEEPS = 256
 
 
+def epoch_grid(profile: Profile, sample_rate_hz: float) -> Grid:
+    (start_ms, end_ms), rate_hz = profile.epoch_ms, min(sample_rate_hz, HIGHEST_GRID_HZ)
+    size = round((end_ms - start_ms) * rate_hz / 1000)
+    return Grid(start_ms=start_ms, sample_rate_hz=rate_hz, size=size)
+
+
 class Epochs(NamedTuple):
     sweeps: Sweeps
     matches: list[Match]
@@ -36,10 +43,7 @@ class EpochCutter:
 
     def __init__(self, settings: RunSettings, info: StreamInfo) -> None:
         self._settings = settings
-        start_ms, end_ms = settings.plan.expectations.epoch_ms
-        rate_hz = min(info.sample_rate_hz, HIGHEST_GRID_HZ)
-        size = round((end_ms - start_ms) * rate_hz / 1000)
-        self.grid = Grid(start_ms=start_ms, sample_rate_hz=rate_hz, size=size)
+        self.grid = epoch_grid(settings.plan.expectations, info.sample_rate_hz)
         self.cut = False
         """The amplifier cuts its own sweeps, and `grid` is theirs."""
         self.matcher = ClickMatcher(info.sample_rate_hz)
