@@ -4,8 +4,8 @@ PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constra
 
 .PHONY: demo test lint install debian
 
-demo: install  ## A threshold search on a simulated ear
-	$(BIN)/abrd demo --fast
+demo: install  ## A whole audiogram on a simulated head
+	$(BIN)/abrd demo --fast --battery audiogram --right 10,20,30,40 --left 20 --noise-uv 1.5
 
 test: .venv/.dev debian  ## All tests; those that lack a Debian package skip and say so
 	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile

@@ -23,7 +23,7 @@ def on_all_cores(trial, count):
     first = trial(0)
     _trials.append(trial)
     with multiprocessing.get_context("fork").Pool() as pool:
-        return [first, *pool.map(_trial, range(1, count))]
+        return [first, *pool.map(_trial, range(1, count), max(1, count // 100))]
 
 
 def rate(hits: int, runs: int) -> str:

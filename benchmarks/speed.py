@@ -6,12 +6,12 @@ import time
 import numpy as np
 from scipy.signal import sosfilt
 
-from abrd.engine.inputs import Played
 from abrd.engine.signal.filters import stream_sections
+from abrd_drivers.sound.mix import solo
 from benchmarks.common import print_table
-from support.loop import STEP_FRAMES, Loop
+from support.loop import Loop
 
-EPOCH_SAMPLES = 288
+EPOCH_SAMPLES, STEP_FRAMES = 288, 4800
 
 
 def supply(loop, block_s):
@@ -19,9 +19,9 @@ def supply(loop, block_s):
     while True:
         audio = np.zeros((round(48_000 * block_s), 3), np.float32)
         for start in range(0, len(audio), STEP_FRAMES):
-            loop.train.want(20)
+            loop.train.want(solo(20))
             loop.train.fill(audio[start : start + STEP_FRAMES])
-        yield Played(tuple(loop.train.take_played())), *loop.rig.hear(audio)
+        yield loop.train.take_played(), *loop.rig.hear(audio)
 
 
 def bare_seconds(blocks):
@@ -54,7 +54,7 @@ def measure(block_s, signal_s):
             engine.feed(item)
         tenths_s.append(time.process_time() - started)
         bare_s += bare_seconds(block for _, block in part)
-    sweeps = engine.counts.accepted + engine.counts.rejected
+    sweeps = engine.tracks[0].consumed
     seconds = (1, sum(tenths_s), 10 * tenths_s[0], 10 * tenths_s[-1], bare_s)
     return [f"{1000 * block_s:g} ms", *(f"{sweeps / each:,.0f}" for each in seconds)]
 

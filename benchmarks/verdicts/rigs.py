@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from abrd.engine.outcome import conclude
+from abrd.engine.outcome import conclude_all
 from benchmarks.common import print_table
 from support.loop import Loop
 
@@ -24,8 +24,8 @@ def search(seed, profile, stimulus, threshold_db, **start):
     """The simulated ear, and the result."""
     simulation = {"threshold_db": threshold_db, "seed": seed, "noise_uv": None, "profile": profile}
     loop = Loop(simulation=simulation, tables={"profile": profile}, stimulus=stimulus, **start)
-    result = loop.run()
-    outcome = conclude(loop.engine.assessment, result, loop.settings.plan.expectations)
+    loop.run()
+    (outcome,) = conclude_all(loop.engine)
     return loop.rig.head.ears["right"], outcome.result
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, Self, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack
 
 import zmq
 from pydantic import TypeAdapter
 
 from abrd_protocol import commands
-from abrd_protocol.events import Event, Finished, State
+from abrd_protocol.events import Event, ExamFinished, Finished, State
 from abrd_protocol.keys import KeyFile, read_key_file
 from abrd_protocol.model import Mode, Polarity, ProfileName
 from abrd_protocol.replies import (
@@ -25,7 +25,7 @@ from abrd_protocol.wire import ProtocolError, decode, encode
 
 DEFAULT_ADDRESS = "127.0.0.1:5570"
 SLOW_REPLY_S = 300.0  # opening the sound device, or reading a long recording
-_SLOW = (commands.Start, commands.ResumeRecording, commands.GetRecording, commands.Review)
+_SLOW = commands.StartCommand | commands.GetRecording | commands.Review
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _REPLY: TypeAdapter[Reply] = TypeAdapter(Reply)
 _TOPICS = {name.encode() for name in _EVENT.json_schema()["discriminator"]["mapping"]}
@@ -104,6 +104,12 @@ class Client:
         self.subscribe()
         return self._ask(command, Ok).state
 
+    def start_exam(self, battery: str = "", **options: Any) -> State:
+        """Begin several tracks at once. The options are the fields of `commands.StartExam`."""
+        command = commands.StartExam(battery=battery, **options)
+        self.subscribe()
+        return self._ask(command, Ok).state
+
     def pause(self) -> State:
         return self._ask(commands.Pause(), Ok).state
 
@@ -113,11 +119,14 @@ class Client:
     def stop(self) -> State:
         return self._ask(commands.Stop(), Ok).state
 
-    def set_level(self, level_db: float) -> State:
-        return self._ask(commands.SetLevel(level_db=level_db), Ok).state
+    def set_level(self, level_db: float, track: int | None = None) -> State:
+        return self._ask(commands.SetLevel(level_db=level_db, track=track), Ok).state
 
-    def skip_level(self) -> State:
-        return self._ask(commands.SkipLevel(), Ok).state
+    def skip_level(self, track: int | None = None) -> State:
+        return self._ask(commands.SkipLevel(track=track), Ok).state
+
+    def end_track(self, track: int) -> State:
+        return self._ask(commands.EndTrack(track=track), Ok).state
 
     def resume_recording(self, recording: str | None = None) -> State:
         self.subscribe()
@@ -129,8 +138,8 @@ class Client:
     def recordings(self) -> list[RecordingSummary]:
         return self._ask(commands.ListRecordings(), Recordings).recordings
 
-    def recording(self, recording: str) -> RecordingView:
-        return self._ask(commands.GetRecording(recording=recording), RecordingView)
+    def recording(self, recording: str, track: int | None = None) -> RecordingView:
+        return self._ask(commands.GetRecording(recording=recording, track=track), RecordingView)
 
     def request(self, command: commands.Command) -> Reply:
         """Send any command. A refusal is returned, not raised."""
@@ -161,18 +170,19 @@ class Client:
                 yield decode(frames[-1], _EVENT)
 
     def follow(self) -> Iterator[Event]:
-        """Events until the daemon is idle. The last run's `Finished` is always among them."""
+        """Events until the daemon is idle. The last `Finished` or `ExamFinished` is among them."""
         finished = None
         for event in self.events():
             yield event
-            if isinstance(event, Finished):
+            if isinstance(event, Finished | ExamFinished):
                 finished = event
             elif isinstance(event, State) and event.phase == "idle":
                 snapshot = self.snapshot()  # the event may be older than the run
-                if snapshot.state.phase == "idle" and snapshot.state.run == event.run:
-                    yield from (
-                        e for e in snapshot.events if isinstance(e, Finished) and e != finished
-                    )
+                now = snapshot.state
+                if now.phase == "idle" and (now.run, now.exam) == (event.run, event.exam):
+                    for last in (*snapshot.events, *snapshot.exam_events):
+                        if isinstance(last, Finished | ExamFinished) and last != finished:
+                            yield last
                     return
 
     def wait(self) -> list[Result]:
@@ -192,6 +202,23 @@ class Client:
         if not results:
             raise NoAnswerError("the daemon was restarted during the run")
         return results[0]
+
+    def wait_exam(self) -> list[Result]:
+        """The exam's results, one a track, once the daemon is idle."""
+        ends = [event for event in self.follow() if isinstance(event, ExamFinished)]
+        return ends[-1].results if ends else []
+
+    def run_exam(self, battery: str = "", **options: Any) -> list[Result]:
+        """Start an exam and wait for it. Ctrl-C stops the sound."""
+        try:
+            self.start_exam(battery, **options)
+            results = self.wait_exam()
+        except KeyboardInterrupt:
+            self.stop()
+            raise
+        if not results:
+            raise NoAnswerError("the daemon was restarted during the exam")
+        return results
 
     def _ask(self, command: commands.Command, expected: type[R]) -> R:
         reply = self.request(command)

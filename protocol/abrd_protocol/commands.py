@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from abrd_protocol.model import (
+    MAX_TRACKS,
     Level,
     Mode,
     Polarity,
@@ -12,6 +13,7 @@ from abrd_protocol.model import (
     Rate,
     Stimulus,
     StrictModel,
+    TrackNumber,
     Verdict,
 )
 
@@ -58,6 +60,52 @@ class Start(StrictModel):
         return self
 
 
+class TrackOptions(StrictModel):
+    """As in `Start`. What a track leaves None comes from its exam, then from the battery."""
+
+    ear: Literal["left", "right", "both"] | None = None
+    """`both`, the default, makes a track for each ear."""
+    mode: Mode | None = None
+    levels_db: Annotated[list[Level], Field(max_length=64)] | None = None
+    rate_hz: Rate | None = None
+    polarity: Polarity | None = None
+    advisory: bool | None = None
+    resolution_db: Literal[5, 10] | None = None
+    normal_db: Level | None = None
+    """A search goes no lower: a response here counts as normal."""
+    max_sweeps: Annotated[int, Field(ge=50, le=10_000_000)] | None = None
+    stop_at_verdict: bool | None = None
+
+
+class TrackRequest(TrackOptions):
+    """One stimulus of an exam."""
+
+    stimulus: Stimulus
+
+
+class StartExam(TrackOptions):
+    """Begin several tracks at once, in one recording."""
+
+    type: Literal["start_exam"] = "start_exam"
+    battery: Annotated[str, Field(max_length=100)] = ""
+    """One that abrd ships. With `tracks`, only their label."""
+    tracks: Annotated[list[TrackRequest], Field(max_length=MAX_TRACKS)] = []
+    subject: Annotated[str, Field(max_length=200)] = ""
+    profile: ProfileName | None = None
+    masking: bool | None = None
+    """None masks where a response could come from the other ear, and only there."""
+    one_at_a_time: bool = False
+    max_level_db: Level | None = None
+    time_budget_s: Annotated[float, Field(ge=1, le=86_400)] | None = None
+    """Seconds of sound for the whole exam."""
+
+    @model_validator(mode="after")
+    def _names_tracks(self) -> Self:
+        if not (self.battery or self.tracks):
+            raise ValueError("an exam needs a battery or tracks")
+        return self
+
+
 class Pause(StrictModel):
     """Fall silent until a resume or a new start, and keep the averages. Never refused."""
 
@@ -81,12 +129,22 @@ class SetLevel(StrictModel):
 
     type: Literal["set_level"] = "set_level"
     level_db: Level
+    track: TrackNumber | None = None
+    """Needed in an exam of several tracks."""
 
 
 class SkipLevel(StrictModel):
     """Leave the present level as it stands."""
 
     type: Literal["skip_level"] = "skip_level"
+    track: TrackNumber | None = None
+
+
+class EndTrack(StrictModel):
+    """End one track with its best honest answer. The others go on."""
+
+    type: Literal["end_track"] = "end_track"
+    track: TrackNumber
 
 
 class GetState(StrictModel):
@@ -114,6 +172,8 @@ class GetRecording(StrictModel):
 
     type: Literal["get_recording"] = "get_recording"
     recording: RecordingName
+    track: TrackNumber | None = None
+    """Needed for an exam of several tracks."""
 
 
 class Review(StrictModel):
@@ -126,10 +186,13 @@ class Review(StrictModel):
     wave_v_ms: Annotated[float, Field(ge=0, le=50)] | None = None
     remove_wave_v: bool = False
     note: Annotated[str, Field(max_length=1000)] = ""
+    track: TrackNumber | None = None
 
 
-RunCommand = Pause | Resume | Stop | SetLevel | SkipLevel
+TrackCommand = SetLevel | SkipLevel | EndTrack
+RunCommand = Pause | Resume | Stop | TrackCommand
+StartCommand = Start | StartExam | ResumeRecording
 ArchiveCommand = ListRecordings | GetRecording | Review
 Command = Annotated[
-    Start | RunCommand | GetState | ResumeRecording | ArchiveCommand, Field(discriminator="type")
+    StartCommand | RunCommand | GetState | ArchiveCommand, Field(discriminator="type")
 ]

@@ -9,6 +9,7 @@ from abrd_protocol.model import Model, Verdict
 from abrd_protocol.results import (
     Counts,
     Evidence,
+    ExamInfo,
     Exposure,
     Notice,
     Result,
@@ -18,6 +19,19 @@ from abrd_protocol.results import (
 )
 
 Phase = Literal["idle", "starting", "running", "paused", "waiting"]
+TrackStage = Literal["sounding", "queued", "waiting", "polishing", "finished"]
+
+
+class TrackState(Model):
+    """One track of an exam, as it stands."""
+
+    stage: TrackStage
+    """`waiting` wants a level. `polishing` has its threshold, and sounds to clean its traces."""
+    level_db: float | None = None
+    masked: bool = False
+    threshold: Threshold = Threshold()
+    counts: Counts = Counts()
+    time_left_s: float | None = None
 
 
 class State(Model):
@@ -27,7 +41,7 @@ class State(Model):
     phase: Phase
     """Only `running` makes sound. `waiting` is an advisory run that wants a level."""
     silent_because: tuple[str, ...] = ()
-    """Every reason that holds a run silent: `paused`, `no_amplifier`, `long_break`, `no_level`."""
+    """`paused`, `no_amplifier`, `long_break`, `no_level` or `change_sides`: each that holds."""
     detail: str = ""
     """What is wrong with the rig now, if anything."""
     amplifier_connected: bool = False
@@ -37,6 +51,9 @@ class State(Model):
     elapsed_s: float = 0.0
     time_left_s: float | None = None
     exposure: Exposure | None = None
+    exam: ExamInfo | None = None
+    """With an exam, `run` and `level_db` are None, and `counts` are of all tracks."""
+    tracks: list[TrackState] = []
 
 
 class NormPoint(Model):
@@ -138,9 +155,8 @@ class Finished(Model):
     result: Result
 
 
-Event = Annotated[
-    State
-    | RunStarted
+RunEvent = (
+    RunStarted
     | Averages
     | VerdictReached
     | WavesMarked
@@ -148,7 +164,33 @@ Event = Annotated[
     | Recommendation
     | ThresholdUpdated
     | WarningRaised
-    | Eeg
-    | Finished,
-    Field(discriminator="type"),
-]
+    | Finished
+)
+
+
+class ExamStarted(Model):
+    """All that follows belongs to this exam."""
+
+    type: Literal["exam_started"] = "exam_started"
+    exam: ExamInfo
+
+
+class TrackEvent(Model):
+    """What a plain run would publish, wrapped, so that no client takes it for a plain run's."""
+
+    type: Literal["track"] = "track"
+    track: int | None
+    """None for a warning about the whole exam."""
+    event: Annotated[RunEvent, Field(discriminator="type")]
+
+
+class ExamFinished(Model):
+    """The exam is over and its recording is closed."""
+
+    type: Literal["exam_finished"] = "exam_finished"
+    results: list[Result]
+    """One a track, in their order."""
+
+
+ExamEvent = ExamStarted | TrackEvent | ExamFinished
+Event = Annotated[State | Eeg | RunEvent | ExamEvent, Field(discriminator="type")]

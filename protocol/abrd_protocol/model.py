@@ -12,9 +12,20 @@ Mode = Literal["search", "series", "level", "screen"]
 Polarity = Literal["alternating", "condensation", "rarefaction"]
 ProfileName = Literal["adult", "infant", "mouse"]
 LevelUnit = Literal["nHL", "peSPL"]
-Stimulus = Annotated[str, Field(pattern=r"^(click|chirp|pip[1-9][0-9]{2,4})$")]
+Stimulus = Annotated[
+    str, Field(pattern=r"^(click|chirp|chirp(500|1000|2000|4000)|pip[1-9][0-9]{2,4})$")
+]
 Rate = Annotated[float, Field(ge=5, le=100)]
 Level = Annotated[float, Field(ge=-30, le=130)]
+MAX_TRACKS = 32
+TrackNumber = Annotated[int, Field(ge=0, lt=MAX_TRACKS)]
+"""An index into an exam's tracks."""
+
+
+def centre_frequency_hz(stimulus: str) -> float | None:
+    """Of a tone pip or an octave-wide chirp. None for a broadband stimulus."""
+    digits = stimulus.removeprefix("pip").removeprefix("chirp")
+    return float(digits) if digits.isdecimal() else None
 
 
 class Model(BaseModel):

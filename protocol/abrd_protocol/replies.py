@@ -44,12 +44,14 @@ class Snapshot(Model):
     state: State
     events: list[Event]
     """The events of the present or last run that still hold, in order."""
+    exam_events: list[Event] = []
+    """The same for an exam. They stand apart, as a client that knows no exams rejects them."""
     rig: RigInfo
     event_port: int = 0
 
 
 class RecordingSummary(Model):
-    """One line of the list. `run` is None where the file cannot be read."""
+    """A plain run, or one track of an exam. `run` is None where the file cannot be read."""
 
     recording: str
     run: RunInfo | None = None
@@ -80,12 +82,13 @@ class Change(Model):
     wave_v_ms: float | None = None
     remove_wave_v: bool = False
     note: str = ""
+    track: int | None = None
     time: str
     """ISO 8601."""
 
 
 class RecordingView(Model):
-    """A past run."""
+    """A past run, or one track of a past exam."""
 
     type: Literal["recording"] = "recording"
     events: list[Event]

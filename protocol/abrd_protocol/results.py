@@ -6,7 +6,16 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator
 
 from abrd_protocol.marks import Marks
-from abrd_protocol.model import Ear, LevelUnit, Mode, Model, ProfileName, Verdict
+from abrd_protocol.model import (
+    Ear,
+    LevelUnit,
+    Mode,
+    Model,
+    Polarity,
+    ProfileName,
+    Verdict,
+    centre_frequency_hz,
+)
 
 
 class Statistics(Model):
@@ -50,15 +59,17 @@ class Threshold(Model):
     lower_db: float | None = None
     """The interval's lower end; None where it is open."""
     upper_db: float | None = None
+    unproven: bool = False
+    """The response may come from the other ear, so this ear may be worse, or deaf."""
 
     def notation(self) -> str:
-        """The threshold as clinics write it: `=45`, `<=55 and >35`, `>85`."""
+        """The threshold as clinics write it: `=45`, `<=55 and >35`, `>85`, `=80 (unproven)`."""
         if self.level_db is None:
             return "unknown"
         text = f"{self.relation}{self.level_db:g}"
         if self.relation == "<=" and self.lower_db is not None:
             text += f" and >{self.lower_db:g}"
-        return text
+        return f"{text} (unproven)" if self.unproven else text
 
 
 class Counts(Model):
@@ -93,10 +104,10 @@ class Notice(Model):
 
 
 class RunInfo(Model):
-    """What a run measures. A run is one ear, one stimulus and one rate, in one recording."""
+    """What a plain run or a track of an exam measures: one ear, one stimulus and one rate."""
 
     recording: str
-    """The recording's file name, which also identifies the run."""
+    """The recording's file name. With `track`, it identifies the run."""
     started: str
     """ISO 8601, with the offset from UTC."""
     subject: str
@@ -112,6 +123,23 @@ class RunInfo(Model):
     max_level_db: float
     next_ears: tuple[Ear, ...] = ()
     """Asked for by the same start, and still to come. Each gets a run of its own."""
+    polarity: Polarity | None = None
+    track: int | None = None
+    """Its index in its exam. None for a plain run."""
+
+    @property
+    def name(self) -> str:
+        """`left-pip4000`, or `right-click-rarefaction`. No two tracks of an exam share one."""
+        fixed = self.polarity not in (None, "alternating")
+        return f"{self.ear}-{self.stimulus}" + (f"-{self.polarity}" if fixed else "")
+
+
+class ExamInfo(Model):
+    """Several tracks on one subject, in one recording."""
+
+    battery: str
+    tracks: list[RunInfo]
+    one_at_a_time: bool = False
 
 
 class Series(Model):
@@ -122,7 +150,7 @@ class Series(Model):
     stimulus: str | None = None
     """`click`, `chirp`, `pip8000`, or another recorder's own word."""
     frequency_hz: float | None = None
-    """Of a tone pip."""
+    """Of a tone pip or an octave-wide chirp."""
     rate_hz: float | None = None
     channel: str | None = None
     detail: str | None = None
@@ -133,12 +161,11 @@ class Series(Model):
 
     @classmethod
     def of_run(cls, run: RunInfo) -> Self:
-        tone = run.stimulus.removeprefix("pip")
         return cls(
             subject=run.subject or None,
             ear=run.ear,
             stimulus=run.stimulus,
-            frequency_hz=float(tone) if tone.isdecimal() else None,
+            frequency_hz=centre_frequency_hz(run.stimulus),
             rate_hz=run.rate_hz,
             level_unit=run.unit,
             profile=run.profile,
@@ -161,6 +188,10 @@ class Result(Model):
     counts: Counts | None = None
     exposure: Exposure | None = None
     warnings: list[Notice] = []
+    finished_s: float | None = None
+    """In an exam: the seconds of sound from its start until this track was settled."""
+    crosses_above_db: float | None = None
+    """A response above this level may come from the other ear. None where none can."""
     run: RunInfo | None = None
     source: str | None = None
     """The path that was replayed or analysed."""

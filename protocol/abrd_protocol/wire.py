@@ -5,7 +5,7 @@ from typing import TypeVar
 import msgpack
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from abrd_protocol.model import PROTOCOL_VERSION
+from abrd_protocol.model import PROTOCOL_VERSION, StrictModel
 
 T = TypeVar("T")
 MAX_FAULTS_NAMED = 5
@@ -16,7 +16,9 @@ class ProtocolError(Exception):
 
 
 def encode(message: BaseModel) -> bytes:
-    packed: bytes = msgpack.packb({"version": PROTOCOL_VERSION, **message.model_dump()})
+    # An older daemon refuses keys that it does not know, so a command leaves out what is unset.
+    fields = message.model_dump(exclude_none=isinstance(message, StrictModel))
+    packed: bytes = msgpack.packb({"version": PROTOCOL_VERSION, **fields})
     return packed
 
 

@@ -1,7 +1,8 @@
 """Messages in words. Internal: the log, the terminal and the report must say the same."""
 
+from abrd_protocol.model import centre_frequency_hz
 from abrd_protocol.replies import RigInfo
-from abrd_protocol.results import Exposure, RunInfo
+from abrd_protocol.results import ExamInfo, Exposure, RunInfo
 
 
 def describe_run(run: RunInfo) -> str:
@@ -9,6 +10,25 @@ def describe_run(run: RunInfo) -> str:
     subject = f"Subject {run.subject}" if run.subject else "No subject label"
     ears = ", then ".join(f"{ear} ear" for ear in (run.ear, *run.next_ears))
     return f"{subject} | {run.profile} profile | cap {run.max_level_db:g} dB {run.unit} | {ears}"
+
+
+def describe_exam(exam: ExamInfo) -> str:
+    loudest = max(exam.tracks, key=lambda run: run.max_level_db)
+    ears = " and ".join(dict.fromkeys(run.ear for run in exam.tracks))
+    how = "in turn" if exam.one_at_a_time else "together"
+    who = describe_run(loudest).rpartition(" | ")[0]
+    return f"{who} | {ears} ear | {exam.battery}: {len(exam.tracks)} tracks {how}"
+
+
+def describe_stimulus(stimulus: str) -> str:
+    if (frequency_hz := centre_frequency_hz(stimulus)) is None:
+        return stimulus
+    return f"{frequency_hz:g} Hz {'tone pip' if stimulus.startswith('pip') else 'chirp'}"
+
+
+def describe_track(run: RunInfo) -> str:
+    fixed = run.polarity not in (None, "alternating")
+    return f"{run.ear} ear, {describe_stimulus(run.stimulus)}" + f", {run.polarity}" * fixed
 
 
 def describe_rig(rig: RigInfo) -> str:

@@ -9,7 +9,7 @@ from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.assessment import Assessment
-from abrd_drivers.errors import InputError, RefusedError
+from abrd_drivers.errors import InputError
 from benchmarks.verdicts.subjects import part, play
 from support.decisions import SETUP, Live, assessment, ear, subject, verdicts
 
@@ -77,8 +77,8 @@ def test_the_operator_may_set_a_level_off_the_ladder_and_the_search_goes_on():
     assert live.played_db[:2] == [50, 63]
     assert verdicts(result)[63] == "present"
     assert result.threshold.relation == "="
-    with pytest.raises(RefusedError, match="over"):
-        live.run.set_level(50)
+    live.run.set_level(80)  # as in an exam whose other tracks go on
+    assert (live.run.finished, live.run.level_db) == (False, 80)
 
 
 def test_a_series_resumes_after_the_operators_level():

@@ -59,9 +59,9 @@ def watch(loop):
 
     def spy_take():
         if epochs := take():
-            times_s = [match.trigger_s for match in epochs.matches]
+            times_s = [match.trigger_s for match in epochs.onsets]
             labelled.extend(
-                zip(times_s, epochs.sweeps.level_db, epochs.sweeps.polarity, strict=True)
+                zip(times_s, epochs.sweeps[0].level_db, epochs.sweeps[0].polarity, strict=True)
             )
         return epochs
 
@@ -113,11 +113,11 @@ def test_no_sweep_is_mislabelled(changes, lag_steps, least_kept, drift_ppm):
         at += np.argmax(np.convolve(np.abs(audio[at:]).sum(axis=1), np.ones(60), "valid") == 0) + 30
         gap = np.zeros((rng.integers(200, 5000), audio.shape[1]), np.float32)
         loop.hear(np.concatenate((audio[:at], gap, audio[at:])))
-        assert_accounted(loop.engine.counts)
+        assert_accounted(loop.engine.counts())
     loop.run(3)
     loop.feed(Stop())
 
-    counts = loop.engine.counts
+    counts = loop.engine.counts()
     assert_true_labels(heard, labelled)
     assert_accounted(counts)
     assert counts.pending == 0
@@ -153,6 +153,6 @@ def test_without_true_triggers_the_run_stops_and_says_what_to_wire(change, advic
     result = loop.run(10)
     assert result.failed
     assert advice in result.reason
-    assert loop.engine.level_db is None
+    assert not loop.engine.mix
     assert result.counts.lost == result.counts.played > 0
     assert result.threshold.relation == "unknown"

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abrd.engine.signal.matching import ClickMatcher
-from abrd_drivers.sound.train import Click
+from abrd.engine.signal.clock_map import ClockMap
+from abrd_drivers.sound.mix import Click, Played
 
 
 def train(rng, count):
@@ -24,22 +24,23 @@ def test_every_match_is_true(seed, rate_error, lost_share, jumps, clicks_lag):
     # Also by about one interval, where a trigger is likeliest to fall on its neighbour's time.
     steps_s[rng.integers(400, size=jumps)] = rng.choice((1 / 45, 0.004, 0.3, 5), jumps)
     triggers_s = np.ceil((100 + clicks_s * (1 + rate_error) + steps_s.cumsum()) * 16000) / 16000
-    matcher, matches = ClickMatcher(16000), []
+    matcher, matches = ClockMap(16000, marks=False), []
     for step in range(-20, 420):
         if 0 <= step - clicks_lag < 400:
-            matches += matcher.add_clicks([Click(clicks_s[step - clicks_lag], 50, 1)])
+            matches += matcher.add_played(Played((Click(clicks_s[step - clicks_lag], 50, 1),)))
         if 0 <= step < 400 and rng.random() >= lost_share:
             matches += matcher.add_triggers([triggers_s[step]])
 
     assert all(match.trigger_s == triggers_s[match.number] for match in matches)
     assert len(matches) > 150
-    assert matcher.played == len(matches) + matcher.lost + matcher.pending
+    matcher.restart(16000)
+    assert matcher.played.total() == len(matches) + matcher.lost.total()
 
 
 def test_triggers_of_another_train_never_match():
     rng = np.random.default_rng(0)
-    matcher, matches = ClickMatcher(8000), []
-    matcher.add_clicks(Click(time_s, 50, 1) for time_s in train(rng, 200))
+    matcher, matches = ClockMap(8000, marks=False), []
+    matcher.add_played(Played(tuple(Click(time_s, 50, 1) for time_s in train(rng, 200))))
     for trigger_s in train(rng, 600):
         matches += matcher.add_triggers([trigger_s])
     assert matches == []

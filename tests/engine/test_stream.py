@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import AmplifierLost
-from abrd.engine.outcome import conclude
+from abrd.engine.outcome import conclude_all
 from abrd_drivers.amplifiers.base import CutSweep
 from abrd_drivers.simulation.rig import SimulatedRig
 from support.loop import Loop, rechunked
@@ -18,7 +18,7 @@ DEAF = {"threshold_db": "none"}
 
 
 def outcome_of(engine):
-    return conclude(engine.assessment, engine.result(), engine.settings.plan.expectations)
+    return conclude_all(engine)
 
 
 def each_block(change):
@@ -40,7 +40,7 @@ def live():
 
 @pytest.mark.parametrize("size", [1, 7, 1000, 40_000])
 def test_the_chunk_size_changes_nothing(live, size):
-    engine = Engine(live.settings, live.rig.info)
+    engine = Engine(live.exam, live.rig.info)
     events = engine.begin()
     for item in rechunked(live.inputs, size):
         events += engine.feed(item)
@@ -59,7 +59,7 @@ def test_latency_counts_from_the_ear_and_size_is_kept(sample_rate_hz):
         stop_at_verdict=False,
     )
     loop.run()
-    (traces,) = loop.engine.assessment.traces()
+    (traces,) = loop.engine.tracks[0].assessment.traces()
     ear = loop.rig.head.ears["right"]
     fine_ms = np.arange(4, 9, 0.005)
     top_ms = fine_ms[np.argmax(CubicSpline(traces.grid.times_ms, traces.mean_uv)(fine_ms))]
@@ -73,7 +73,7 @@ def test_a_sync_leak_is_taken_out_before_the_filter():
         simulation=quiet, mode="level", levels_db=[90], max_sweeps=600, stop_at_verdict=False
     )
     (level,) = loop.run().levels
-    (traces,) = loop.engine.assessment.traces()
+    (traces,) = loop.engine.tracks[0].assessment.traces()
     assert level.verdict == "absent"
     assert np.abs(traces.mean_uv).max() < 0.06
 
@@ -178,14 +178,14 @@ def test_ready_cut_sweeps_of_no_use_end_the_run_with_the_cause(lengths, cause):
     result = loop.engine.result()
     assert result.failed
     assert cause in result.reason
-    assert loop.engine.level_db is None
+    assert not loop.engine.mix
 
 
 def test_the_engine_objects_to_useless_sound_but_replays_a_run_that_outlasted_it():
     loop = Loop(mode="level", levels_db=[60], spoil=lambda readings: [])
     for _ in range(45):
         loop.hear(loop.next_audio())
-    assert "No triggers arrive" in loop.engine.objection
+    assert "No triggers arrive" in loop.engine.objection.reason
     loop.spoil = list
     loop.feed(loop.rig.info)
     while not loop.engine.finished:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from abrd.engine.settings import ExamSettings
 from abrd.recording.frames import frame
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header, pack
@@ -52,7 +53,7 @@ def rewrite(recording, inputs, tmp_path):
 
     def write(edit=lambda block: [block], *, count=150, stream=None, name="edited", **settings):
         header = Header(
-            recording.settings.model_copy(update=settings),
+            ExamSettings(tracks=[recording.settings.model_copy(update=settings)]),
             replace(recording.header.stream, **(stream or {})),
             recording.header.abrd_version,
         )
@@ -73,7 +74,11 @@ def relabel(recording, tmp_path):
     def write(*, stream_name="simulated rig", result=None, **run):
         settings, outcome = recording.settings, recording.outcome()
         settings = settings.model_copy(update={"run": settings.run.model_copy(update=run)})
-        header = Header(settings, replace(recording.header.stream, name=stream_name), "0.1")
+        header = Header(
+            ExamSettings(tracks=[settings]),
+            replace(recording.header.stream, name=stream_name),
+            "0.1",
+        )
         outcome = replace(outcome, result=outcome.result.model_copy(update=result or {}))
         path = tmp_path / f"relabelled-{settings.run.ear}.abrd"
         path.write_bytes(frame(pack(header)) + frame(pack(outcome)))

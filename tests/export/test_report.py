@@ -74,7 +74,6 @@ def test_a_page_gives_the_result_and_its_conditions(recording):
         "30-1500 Hz",
         f"{result.levels[0].wave_v.latency_ms:.2f}",
         f"{result.levels[2].residual_noise_nv:.0f}",
-        "the other ear may hear",
     ):
         assert expected in text
     assert re.search(r"70 present .* 40 present .* 0 absent", text)
@@ -104,7 +103,7 @@ def test_the_operators_changes_stand_beside_the_automatic_result(relabel):
     review(path, 40, verdict="absent", note="poor $replication$")
     review(path, 70, wave_v_ms=5.55)
     text = Page(path).text
-    assert re.search("automatic <=40 and >0 dB nHL .* changes <=70 and >40 dB nHL", text)
+    assert re.search(r"automatic <=40 and >0 dB nHL .* changes <=70 and >40 \(unproven\) dB", text)
     assert "set to absent (automatic: present)" in text and "poor $replication$" in text
     assert "wave V set to 5.55 ms (automatic: " in text
 

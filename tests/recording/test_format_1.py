@@ -10,7 +10,6 @@ import msgpack
 import pytest
 
 import abrd
-from abrd.engine.inputs import Played
 from abrd.recording.daily_dose import earlier_dose
 from abrd.recording.folder import Folder
 from abrd.recording.frames import frame, read_frames
@@ -19,6 +18,7 @@ from abrd.service.config import load_config
 from abrd.service.planning import plan_runs
 from abrd.service.toml_files import read_calibration
 from abrd_drivers.amplifiers.registry import create_amplifier
+from abrd_drivers.sound.mix import Played
 from abrd_protocol import Result
 from abrd_protocol.commands import Start
 

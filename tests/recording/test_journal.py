@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from abrd.engine.inputs import Restarted
+from abrd.engine.settings import ExamSettings
 from abrd.recording.journal import Journal, JournalError
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header
@@ -17,12 +18,16 @@ from abrd_drivers.amplifiers.base import Block, StreamInfo
 from sound.rigs import config, plan
 from support.processes import wait_until
 
-HEADER = Header(plan(config()), StreamInfo(name="", sample_rate_hz=16_000, channels=1), "0")
+HEADER = Header(
+    ExamSettings(tracks=[plan(config())]),
+    StreamInfo(name="", sample_rate_hz=16_000, channels=1),
+    "0",
+)
 
 
 @pytest.fixture
 def journal(tmp_path):
-    with closing(Journal(tmp_path, HEADER.settings.run)) as journal:
+    with closing(Journal(tmp_path, HEADER.settings.run, "right")) as journal:
         journal.begin(HEADER)
         yield journal
 

@@ -32,10 +32,10 @@ class Card:
         self.programme, self.train = programme, ClickTrain(programme)
         self.audio, self.highest, self.closed, self.fault = None, 0.0, False, None
 
-    def play(self, level_db):
+    def play(self, mix):
         if self.fault:
             raise self.fault
-        self.train.want(level_db)
+        self.train.want(mix)
         self.audio = render(self.train, self.programme, 0.25)[-6000:]
         self.highest = max(self.highest, np.abs(self.audio).max())
         return self.train.take_played()

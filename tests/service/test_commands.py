@@ -165,7 +165,7 @@ def test_a_review_is_kept_beside_the_automatic_result(daemon):
     view = client.recording(name)
     assert view.automatic == result
     assert view.reviewed.levels[0].wave_v.latency_ms == 6.5
-    assert view.reviewed.threshold.notation() == "=60"
+    assert view.reviewed.threshold.notation() == "=60 (unproven)"
     client.request(Review(recording=name, level_db=50))
     contradicted = client.request(Review(recording=name, level_db=60, verdict="absent"))
     assert contradicted.reviewed.threshold.relation == "unknown"

@@ -7,6 +7,7 @@ import numpy as np
 from abrd.service.config import Config
 from abrd.service.planning import plan_runs
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.references import USUAL_REFERENCE_DB_PESPL
 from abrd_drivers.sound.train import ClickTrain
 from abrd_protocol.commands import Start
@@ -57,7 +58,7 @@ def render(train: ClickTrain, programme, seconds=0.2):
 
 def played(programme, level_db):
     train = ClickTrain(programme)
-    train.want(level_db)
+    train.want(solo(level_db))
     return render(train, programme)
 
 

@@ -11,6 +11,7 @@ import pytest
 from abrd.service.planning import plan_muted_run
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound import portaudio
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.output import SoundCard
 from sound.rigs import config
 from support.needs import need
@@ -32,7 +33,7 @@ def open_card(home, monkeypatch, name):
 
 def test_the_sync_channels_neighbour_is_opened_and_kept_silent(tmp_path, monkeypatch):
     def heard():
-        card.play(50)
+        card.play(solo(50))
         return [path for path in tmp_path.glob("*.f32") if any(path.read_bytes())]
 
     name = f"tapped{os.getpid()}"  # one abrd at a time may have a device of this name

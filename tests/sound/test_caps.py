@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
 from abrd.service.planning import check_resumable, plan_muted_run, present_cap_db
 from abrd_drivers.errors import RefusedError, SoundError
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.plausibility import reference_limits_db
 from abrd_drivers.sound.portaudio import refuse_alias
 from abrd_drivers.sound.programme import Programme
@@ -63,7 +64,7 @@ def test_a_stored_plan_cannot_hold_a_level_above_its_cap():
     fields = plan(config("infant")).model_dump()
     fields["plan"]["levels_db"] += (90,)
     with pytest.raises(ValueError, match="above the cap"):
-        RunSettings.model_validate(fields)
+        TrackSettings.model_validate(fields)
 
 
 def test_the_ceiling_holds_whatever_a_programme_says():
@@ -78,10 +79,10 @@ def test_the_ceiling_holds_whatever_a_programme_says():
 def test_a_refused_level_leaves_silence(level_db):
     programme = plan(config(), masking=True).programme
     train = ClickTrain(programme)
-    train.want(80)
+    train.want(solo(80))
     assert programme.obstacle(level_db)
     with pytest.raises(SoundError):
-        train.want(level_db)
+        train.want(solo(level_db))
     assert not render(train, programme).any()
 
 
@@ -118,9 +119,9 @@ def test_faint_masking_is_not_rounded_away():
 def test_masking_ends_with_the_stop_and_not_with_its_period():
     programme = plan(config(), masking=True, rate_hz=5).programme
     train = ClickTrain(programme)
-    train.want(80)
+    train.want(solo(80))
     assert render(train, programme, 0.01)[:, LEFT].any()
-    train.want(None)
+    train.want(())
     assert not render(train, programme).any()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from abrd_drivers.sound.dose import Dosimeter, a_weighting_db
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.train import ClickTrain
 from sound.rigs import config, plan, render
 
@@ -15,9 +16,9 @@ def level_db_a(percent_a_click, rate_hz):
 
 def measured(programme, level_db):
     train = ClickTrain(programme)
-    train.want(level_db)
+    train.want(solo(level_db))
     render(train, programme, 0.25)
-    return np.mean([click.dose for click in train.take_played()], axis=0)
+    return np.mean([click.dose for click in train.take_played().clicks], axis=0)
 
 
 @pytest.mark.parametrize(

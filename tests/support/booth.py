@@ -74,16 +74,16 @@ class BreakableRig(VirtualRig):
         self._lost = True
         return [AmplifierLost("no samples come")]
 
-    def open_output(self, programme):
+    def open_output(self, *programmes):
         self._need_card()
-        output = super().open_output(programme)
+        output = super().open_output(*programmes)
         self._outputs.append(output)
         play = output.play
 
-        def play_while_there(level_db):
-            if level_db is not None:
+        def play_while_there(mix):
+            if mix:
                 self._need_card()
-            return play(level_db)
+            return play(mix)
 
         output.play = play_while_there
         return output

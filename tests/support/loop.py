@@ -5,18 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from abrd.engine.engine import Engine
-from abrd.engine.inputs import Abort, Played
 from abrd.service.config import Config
 from abrd.service.demo import run_in_process
-from abrd.service.planning import plan_runs
+from abrd.service.exam_planning import plan_exams
 from abrd_drivers.amplifiers.base import Block
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig
 from abrd_drivers.sound.train import ClickTrain
-from abrd_protocol.commands import Start
-from abrd_protocol.events import Finished
-
-STEP_FRAMES = 4800
+from abrd_protocol.commands import Start, StartExam
+from abrd_protocol.events import ExamFinished, Finished
 
 
 def simulated_config(folder="unused", *, simulation=None, **tables):
@@ -33,16 +30,29 @@ def record(folder, *, simulation=None, rig=None, tables=None, **start):
     return result, folder / result.run.recording
 
 
+def examine(folder, *, simulation=None, rig=None, tables=None, **exam):
+    """A whole exam through the controller. Returns its results and its recording's path."""
+    config = simulated_config(folder, simulation=simulation, **(tables or {}))
+    events = run_in_process(config, StartExam(**exam), rig=rig)
+    (results,) = (event.results for event in events if isinstance(event, ExamFinished))
+    return results, folder / results[0].run.recording
+
+
 class Loop:
-    """`spoil` may change each list of readings on its way to the engine."""
+    """`spoil` may change each list of readings on its way to the engine.
+
+    With a `battery` or `tracks` it is an exam.
+    """
 
     def __init__(self, *, simulation=None, spoil=list, sample_rate_hz=16_000, tables=None, **start):
         self.config = config = simulated_config(simulation=simulation, **(tables or {}))
         calibration = exact_calibration(config.sound, "simulated rig")
-        (self.settings,) = plan_runs(config, calibration, Start(**start))
+        kind = StartExam if {"battery", "tracks"} & set(start) else Start
+        (self.exam,) = plan_exams(config, calibration, kind(**start))
+        self.settings = self.exam.tracks[0]
         self.rig = SimulatedRig(config.simulation, config.sound, sample_rate_hz=sample_rate_hz)
-        self.train = ClickTrain(self.settings.programme)
-        self.engine = Engine(self.settings, self.rig.info)
+        self.train = ClickTrain(*self.exam.programmes)
+        self.engine = Engine(self.exam, self.rig.info)
         self.events = self.engine.begin()
         self.inputs = []
         self.spoil = spoil
@@ -52,10 +62,12 @@ class Loop:
         self.events += self.engine.feed(item)
 
     def next_audio(self, *, aloud=True):
-        audio = np.zeros((STEP_FRAMES, self.settings.programme.sound.channels), np.float32)
-        self.train.want(self.engine.level_db if aloud else None)
+        audio = np.zeros(
+            (self.config.sound.sample_rate_hz // 10, self.config.sound.channels), np.float32
+        )
+        self.train.want(self.engine.mix if aloud else ())
         self.train.fill(audio)
-        self.feed(Played(tuple(self.train.take_played())))
+        self.feed(self.train.take_played())
         return audio
 
     def hear(self, audio):
@@ -67,9 +79,13 @@ class Loop:
             if self.engine.finished:
                 break
             self.hear(self.next_audio())
-            if objection := self.engine.objection:
-                self.feed(Abort(objection))
+            while objection := self.engine.objection:
+                self.feed(objection)
         return self.engine.result()
+
+    def results(self):
+        """By the names of the tracks."""
+        return {t.settings.run.name: self.engine.result(t.number) for t in self.engine.tracks}
 
 
 def rechunked(inputs, size):

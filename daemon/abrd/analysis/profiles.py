@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from abrd_drivers.sound.stimuli import expected_delay_ms, pip_frequency_hz
-from abrd_protocol.model import LevelUnit, ProfileName
+from abrd_drivers.sound.stimuli import expected_delay_ms
+from abrd_protocol.model import LevelUnit, ProfileName, centre_frequency_hz
 
 BROAD_HZ = 1000.0
 
@@ -30,6 +30,8 @@ class Profile:
     """Absent means that a response this large, peak to peak, would have been seen."""
     min_level_db: float
     start_level_db: float
+    exam_start_db: float
+    """Lower than a lone search's: tracks that are far above their thresholds hide one another."""
     screen_level_db: float
     cap_db: float
     """No configuration or command goes above this."""
@@ -42,7 +44,7 @@ class Profile:
     @property
     def broadening(self) -> float:
         """How much a pip's slow cycles spread its response: 1 for a click, 2 at 1 kHz."""
-        return 1 + BROAD_HZ / (pip_frequency_hz(self.stimulus) or math.inf)
+        return 1 + BROAD_HZ / (centre_frequency_hz(self.stimulus) or math.inf)
 
     def for_stimulus(self, stimulus: str) -> "Profile":
         delay_ms = self.cochlear_delay_scale * expected_delay_ms(stimulus)
@@ -71,6 +73,7 @@ _ADULT = Profile(
     absent_size_nv=200.0,
     min_level_db=0.0,
     start_level_db=50.0,
+    exam_start_db=30.0,
     screen_level_db=35.0,
     cap_db=95.0,
     cochlear_delay_scale=1.0,
@@ -96,6 +99,7 @@ PROFILES: dict[str, Profile] = {
         absent_size_nv=300.0,
         min_level_db=0.0,
         start_level_db=50.0,
+        exam_start_db=40.0,
         screen_level_db=50.0,
         cap_db=100.0,
         cochlear_delay_scale=0.0,

@@ -32,16 +32,29 @@ KeyOption = Annotated[
 ThresholdOption = Annotated[
     str, typer.Option(metavar="DB|none", help="The simulated ear's threshold; none is a deaf ear.")
 ]
+BatteryOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE",
+        help="Several tracks at once: audiogram, chirps, screen, mouse, mouse-grid, or a file.",
+    ),
+]
+InTurnOption = Annotated[
+    bool, typer.Option("--one-at-a-time", help="Play a battery's tracks in turn.")
+]
+TrackOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of an exam, such as left-pip4000.")
+]
 SeedOption = Annotated[int, typer.Option(min=0, help="Picks the ear's shape and its noise.")]
 
 DEFAULT_ADDRESS = "127.0.0.1:5570"  # as the client's, whose import would slow --help
 
 
-def parse_threshold(text: str) -> float | str:
+def parse_threshold(text: str, option: str = "--threshold") -> float | str:
     try:
-        return "none" if text.lower() == "none" else float(text)
+        return "none" if text.strip().lower() == "none" else float(text)
     except ValueError:
-        raise InputError(f"--threshold must be a level in dB or none, not {text!r}") from None
+        raise InputError(f"{option} must be a level in dB or none, not {text!r}") from None
 
 
 @contextmanager

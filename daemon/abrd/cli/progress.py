@@ -8,17 +8,19 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from abrd.cli.exam_output import live_grid, print_exam
 from abrd.cli.output import VERDICT_STYLES, figure, plain, print_result
 from abrd_protocol import events
 from abrd_protocol.events import Averages, Event, State
-from abrd_protocol.results import Result
-from abrd_protocol.words import describe_exposure, describe_run
+from abrd_protocol.results import ExamInfo, Result
+from abrd_protocol.words import describe_exam, describe_exposure, describe_run, describe_track
 
 SILENT_BECAUSE = {
     "paused": "silent until `abrd resume`",
     "long_break": "silent for over a minute, so it goes on only with `abrd resume`",
     "no_amplifier": "waiting for the amplifier",
     "no_level": "waiting for `abrd level`",
+    "change_sides": "silent until `abrd resume`",
 }
 
 
@@ -28,6 +30,7 @@ def show_progress(stream: Iterable[Event], *, as_json: bool) -> list[Result]:
     results = []
     verdicts: dict[float, str] = {}
     state, averages = State(phase="starting"), dict[float, Averages]()
+    exam: ExamInfo | None = None
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
         for event in stream:
             if isinstance(event, events.Finished):
@@ -36,12 +39,22 @@ def show_progress(stream: Iterable[Event], *, as_json: bool) -> list[Result]:
                 results.append(event.result)
                 averages.clear()
                 verdicts.clear()
+            elif isinstance(event, events.ExamFinished):
+                live.update("", refresh=True)
+                print_exam(event.results, as_json=as_json)
+                results += event.results
+            elif isinstance(event, events.ExamStarted):
+                exam = event.exam
+                console.print(plain(describe_exam(exam), "bold"))
+            elif isinstance(event, events.TrackEvent):
+                if line := _track_line(event, exam):
+                    console.print(plain(*line))
             elif isinstance(event, Averages):
                 averages[event.level_db] = event
             elif isinstance(event, State):
                 if event.detail and event.detail != state.detail:
                     console.print(plain(f"Rig: {event.detail}", "yellow"))
-                state = event
+                state, exam = event, event.exam or exam
                 live.update(_status(state, averages), refresh=True)
             elif isinstance(event, events.VerdictReached):
                 if verdicts.get(event.level_db) != event.verdict:
@@ -55,17 +68,24 @@ def show_progress(stream: Iterable[Event], *, as_json: bool) -> list[Result]:
 
 def describe_state(state: State) -> str:
     words = [state.phase.capitalize()]
-    if state.run and state.phase != "idle":
-        level = "" if state.level_db is None else f" at {state.level_db:g} dB {state.run.unit}"
+    if (state.run or state.exam) and state.phase != "idle":
         counts = state.counts
         words += [
-            f"{state.run.ear} ear{level}",
+            _subject_of(state),
             f"{counts.accepted:,} accepted, {counts.rejected:,} rejected, {counts.lost:,} lost",
         ]
         if state.time_left_s is not None:
             words.append(f"about {state.time_left_s:.0f} s left")
     words += [SILENT_BECAUSE.get(reason, reason) for reason in state.silent_because]
     return " | ".join(filter(None, (*words, state.detail)))
+
+
+def _subject_of(state: State) -> str:
+    if state.run is None:
+        done = sum(track.stage in ("finished", "polishing") for track in state.tracks)
+        return f"{done} of {len(state.tracks)} tracks done"
+    level = "" if state.level_db is None else f" at {state.level_db:g} dB {state.run.unit}"
+    return f"{state.run.ear} ear{level}"
 
 
 def exposure_lines(state: State) -> list[str]:
@@ -87,9 +107,21 @@ def _line(event: Event) -> tuple[str, str] | None:
     return None
 
 
+def _track_line(told: events.TrackEvent, exam: ExamInfo | None) -> tuple[str, str] | None:
+    """Eight tracks' changes of level would bury the verdicts, so the table shows those."""
+    event, line = told.event, None
+    if isinstance(event, events.VerdictReached) and event.verdict != "inconclusive":
+        line = f"{event.level_db:g} dB: {event.verdict}", VERDICT_STYLES[event.verdict]
+    elif isinstance(event, events.Recommendation | events.WarningRaised):
+        line = _line(event)
+    if line is None or told.track is None or exam is None:
+        return line
+    return f"{describe_track(exam.tracks[told.track])}, {line[0]}", line[1]
+
+
 def _status(state: State, averages: dict[float, Averages]) -> Group:
     level = None if state.level_db is None else averages.get(state.level_db)
-    bars = Table.grid(padding=(0, 1))
+    bars = live_grid(state) if state.exam else Table.grid(padding=(0, 1))
     if level and (evidence := level.evidence):
         for name, value, limit in (
             ("present", evidence.for_present, evidence.present_limit),

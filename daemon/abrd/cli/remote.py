@@ -10,10 +10,11 @@ from abrd.cli.output import printable
 from abrd.cli.progress import describe_state, exposure_lines, show_progress
 from abrd_drivers.errors import AbrdError
 from abrd_protocol import Client, ClientError, ProtocolError
-from abrd_protocol.events import Event, Finished, State, WarningRaised
+from abrd_protocol.events import Event, ExamFinished, Finished, State, TrackState, WarningRaised
+from abrd_protocol.replacing import unwrapped
 from abrd_protocol.replies import Snapshot
 from abrd_protocol.results import Result, RunInfo
-from abrd_protocol.words import describe_rig, describe_run
+from abrd_protocol.words import describe_exam, describe_rig, describe_run
 
 
 @contextmanager
@@ -27,8 +28,11 @@ def connected(address: str, key: Path | None) -> Iterator[Client]:
 
 def describe_daemon(state: State, snapshot: Snapshot) -> list[str]:
     """Whose run it is and how loud it may get; with no run, how loud the next one may."""
-    who = describe_run(state.run) if state.run and state.phase != "idle" else None
-    lines = [describe_state(state), who or describe_rig(snapshot.rig), *exposure_lines(state)]
+    busy = state.phase != "idle"
+    who = (busy and _who(state)) or [describe_rig(snapshot.rig)]
+    lines = [describe_state(state), *who, *exposure_lines(state)]
+    if busy and state.exam:
+        lines += map(_describe_track, state.exam.tracks, state.tracks)
     if snapshot.rig.notice:
         lines.append(f"Warning: {snapshot.rig.notice}")
     return lines
@@ -36,9 +40,33 @@ def describe_daemon(state: State, snapshot: Snapshot) -> list[str]:
 
 def opening_lines(state: State, snapshot: Snapshot) -> list[str]:
     """What whoever began a run must see, also where its progress is not shown."""
-    warnings = [event for event in snapshot.events if isinstance(event, WarningRaised)]
-    who = [describe_run(state.run)] if state.run else []
-    return who + [f"Warning: {warning.message}" for warning in warnings]
+    events = map(unwrapped, (*snapshot.events, *snapshot.exam_events))
+    warnings = (f"Warning: {event.message}" for event in events if isinstance(event, WarningRaised))
+    return [*_who(state), *dict.fromkeys(warnings)]
+
+
+def _who(state: State) -> list[str]:
+    if state.exam:
+        return [describe_exam(state.exam)]
+    return [describe_run(state.run)] if state.run else []
+
+
+def _describe_track(run: RunInfo, track: TrackState) -> str:
+    level = "" if track.level_db is None else f" at {track.level_db:g} dB"
+    return f"  {run.name}: {track.stage}{level}, threshold {track.threshold.notation()}"
+
+
+def track_number(client: Client, name: str | None) -> int | None:
+    """None where no name is given, or needed."""
+    state = client.snapshot().state
+    names = [run.name for run in state.exam.tracks] if state.exam and state.phase != "idle" else []
+    if name is None and len(names) <= 1:
+        return None
+    if not names:
+        raise AbrdError("no exam is in progress, so there are no tracks")
+    if name is None or name.lower() not in names:
+        raise AbrdError(f"name one of the exam's tracks: {', '.join(names)}")
+    return names.index(name.lower())
 
 
 def say(lines: list[str], *, err: bool = False) -> None:
@@ -54,6 +82,8 @@ def follow_own_run(client: Client, *, as_json: bool) -> None:
         for event in client.follow():
             if isinstance(event, Finished):
                 results[event.result.run] = event.result
+            elif isinstance(event, ExamFinished):
+                results.update({result.run: result for result in event.results})
             yield event
 
     try:
@@ -80,4 +110,4 @@ def _shortfalls(results: list[Result], client: Client) -> list[str]:
         warnings = (e for e in client.snapshot().events if isinstance(e, WarningRaised))
         untested = f"The {' and '.join(last.next_ears)} ear was not tested."
         found.append(next((w.message for w in warnings if w.code == "second_ear"), untested))
-    return found
+    return list(dict.fromkeys(found))

@@ -7,7 +7,7 @@ from typing import Any
 
 from abrd_protocol import events
 from abrd_protocol.events import Event
-from abrd_protocol.replacing import Key, key_of
+from abrd_protocol.replacing import Key, answered_by, key_of, replaces_all
 from abrd_protocol.replies import RecordingSummary, RigInfo, Snapshot
 from abrd_protocol.results import Result
 
@@ -39,7 +39,7 @@ class Board:
 
     def restore(self, snapshot: Snapshot) -> None:
         """Make the board agree with the daemon. Pages are sent only what differs."""
-        wanted: list[Event] = [*snapshot.events, snapshot.state]
+        wanted: list[Event] = [*snapshot.events, *snapshot.exam_events, snapshot.state]
         with self._lock:
             if self._holds_more_than(wanted):
                 self._clear()
@@ -84,10 +84,10 @@ class Board:
         key = key_of(event)
         if key in self._latest and self._latest[key][1] == event:
             return
-        if isinstance(event, events.RunStarted):
+        if replaces_all(event):
             self._clear()
-        elif isinstance(event, events.LevelChanged):  # it answers the last recommendation
-            self._latest.pop(("recommendation", None), None)
+        elif answered := answered_by(event):
+            self._latest.pop(answered, None)
         self._serial += 1
         self._latest.pop(key, None)
         self._latest[key] = (self._serial, event)

@@ -6,7 +6,7 @@ import time
 
 from abrd.display.board import Board
 from abrd_protocol import Client, ClientError, ProtocolError
-from abrd_protocol.events import Event, Finished, RunStarted, State
+from abrd_protocol.events import Event, ExamStarted, Finished, RunStarted, State
 from abrd_protocol.results import RunInfo
 
 HEAL_EVERY_S = 2.0  # events carry no serial number, so a lost one cannot be noticed
@@ -47,8 +47,10 @@ class Follower:
     def _take(self, event: Event) -> None:
         if isinstance(event, Finished):
             self._board.remember(event.result)
-        if isinstance(event, State | RunStarted) and self._needs_healing(event.run):
-            self._heal(event.run)
+        if isinstance(event, State | RunStarted | ExamStarted) and self._needs_healing(
+            _run_of(event)
+        ):
+            self._heal(_run_of(event))
         elif self._in_step:
             self._board.post(event)
 
@@ -60,6 +62,16 @@ class Follower:
         snapshot = self._client.snapshot()
         self._board.restore(snapshot)
         self._healed_at = time.monotonic()
-        self._run = next((e.run for e in snapshot.events if isinstance(e, RunStarted)), None)
+        events = (*snapshot.events, *snapshot.exam_events)
+        self._run = next(
+            (_run_of(e) for e in events if isinstance(e, RunStarted | ExamStarted)), None
+        )
         # Queued events may belong to an older run: one ear's traces must not land on the other's.
         self._in_step = heard == self._run
+
+
+def _run_of(event: State | RunStarted | ExamStarted) -> RunInfo | None:
+    """An exam is known by its first track."""
+    if not isinstance(event, RunStarted) and event.exam:
+        return event.exam.tracks[0]
+    return None if isinstance(event, ExamStarted) else event.run

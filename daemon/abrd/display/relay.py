@@ -13,7 +13,7 @@ from abrd_protocol.wire import describe
 
 # A browser opens six connections to a host, over all its tabs. Some must stay free for a stop.
 MAX_WAITING = 3
-_SOUNDING = (commands.Start, commands.Resume, commands.ResumeRecording)
+_SOUNDING = commands.StartCommand | commands.Resume
 _KINDS: dict[str, type[Command]] = {
     kind.model_fields["type"].default: kind for kind in get_args(get_args(Command)[0])
 }

@@ -1,196 +1,284 @@
-"""One run: inputs in, events and the wanted level out."""
+"""One exam or plain run: inputs in, events and the wanted sound out."""
 
 from collections.abc import Iterable
 
+from abrd.engine.exam import Exam, Told
 from abrd.engine.exposure import ExposureAccount
-from abrd.engine.inputs import Abort, AmplifierLost, Input, Played, Restarted
+from abrd.engine.inputs import Abort, AmplifierLost, Input, Restarted
 from abrd.engine.not_done import unplayed_levels, untested_ears
 from abrd.engine.rig_warnings import Monitor
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import ExamSettings
 from abrd.engine.signal.epochs import EpochCutter
-from abrd.engine.track.assessment import Assessment
+from abrd.engine.track.track import Track
 from abrd.engine.watchdog import Watchdog
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError, RefusedError, UnsuitableAmplifierError
-from abrd_protocol.commands import RunCommand, SetLevel, SkipLevel, Stop
-from abrd_protocol.events import Event, LevelChanged, WarningRaised
+from abrd_drivers.sound.mix import Mix, Played
+from abrd_protocol.commands import (
+    EndTrack,
+    Resume,
+    RunCommand,
+    SetLevel,
+    SkipLevel,
+    Stop,
+    TrackCommand,
+)
+from abrd_protocol.events import Event, TrackEvent, WarningRaised
 from abrd_protocol.results import Counts, Notice, Result
+
+STOPPED = "Stopped by the operator."
 
 
 class Engine:
     """The same inputs in the same order give the same result, however the samples are chunked.
 
-    It says which level it wants. Whether that sounds is the life cycle's to say.
+    It says which sound it wants. Whether that sounds is the life cycle's to say.
     """
 
-    def __init__(self, settings: RunSettings, info: StreamInfo) -> None:
+    def __init__(self, settings: ExamSettings, info: StreamInfo) -> None:
         self.settings = settings
-        self.cutter = EpochCutter(settings, info)
-        self.assessment = Assessment(settings.plan, settings.criteria, self.cutter.grid)
+        self.cutter = EpochCutter(settings.tracks, info)
+        self.exam = Exam(settings, self.cutter.grids)
         self.exposure = ExposureAccount(settings)
         self.stopped = False
         self._monitor = Monitor(settings)
-        self._watchdog = Watchdog(settings)
-        self._unconsumed = 0
-        self._early_choices: list[SetLevel | SkipLevel] = []
+        self._early_choices: list[TrackCommand] = []
 
     def begin(self) -> list[Event]:
+        events: list[Event] = []
+        for track in self.tracks:
+            events += self.addressed(track.number, _warnings(track.settings.notices))
         # The forecast is for whoever starts the run. The result tells what came of it.
-        forecast = _warnings(filter(None, [self.exposure.forecast()]))
-        warnings = self._raise_once(self.settings.notices) + forecast
-        return self._with_masking(warnings + self.assessment.begin())
+        events += self._warn(filter(None, [self.exposure.forecast()]), self.settings.notices)
+        return events + self._begin_tracks()
+
+    @property
+    def tracks(self) -> list[Track]:
+        return self.exam.tracks
 
     @property
     def finished(self) -> bool:
-        return self.assessment.finished
+        return self.exam.finished
 
     @property
     def failed(self) -> bool:
-        return self.assessment.failed
+        return any(track.assessment.failed for track in self.tracks)
 
     @property
-    def level_db(self) -> float | None:
-        """The wanted level. None once it has finished, and while an advisory run waits."""
-        return self.assessment.level_db
+    def mix(self) -> Mix:
+        """The wanted sound. Empty once it has finished, and while it waits for someone."""
+        return self.exam.mix
 
     @property
-    def objection(self) -> str | None:
-        """Why the wanted level must sound no longer.
+    def shared_codes(self) -> set[str]:
+        """Of the warnings that concern all tracks."""
+        return set(self._monitor.notices)
 
-        Whoever plays it answers with an `Abort`. A recording holds that, so a replay ends where
-        the run did, whatever the limits were then.
-        """
-        if self.level_db is None:
+    @property
+    def request(self) -> str | None:
+        """What the operator must do, and then confirm with a `Resume`."""
+        if (ear := self.exam.next_side) is None or self.settings.sides is None:
             return None
-        alarm = self._watchdog.alarm(self.assessment.why_unusable)
-        return alarm or self.exposure.objection(self.level_db)
+        return f"Move {self.settings.sides.moved} to the {ear} ear, and then resume."
 
     @property
-    def counts(self) -> Counts:
-        pending = self.cutter.pending
+    def objection(self) -> Abort | None:
+        """Why the wanted sound, or a part of it, must sound no longer.
+
+        Whoever plays it feeds this back. A recording holds that, so a replay ends where the run
+        did, whatever the limits were then.
+        """
+        for track in (self.tracks[voice.track] for voice in self.mix):
+            if track.watchdog.sweeps_are_useless:
+                eeg = track.settings.amplifier
+                alike = (t.number for t in self.tracks if t.settings.amplifier == eeg)
+                witness = next((t for t in (track, *self.tracks) if t.voice()), track)
+                return Abort(witness.assessment.why_unusable, tuple(alike))
+            if alarm := track.watchdog.alarm():
+                return Abort(alarm)
+        return self.exposure.objection(self.mix)
+
+    def counts(self, only: Track | None = None) -> Counts:
+        played = accepted = rejected = lost = 0
+        for track in [only] if only else self.tracks:
+            played += self.cutter.clock.played[track.number]
+            accepted += track.assessment.accepted
+            rejected += track.assessment.rejected
+            lost += self.cutter.lost(track.number)
+        pending = 0 if self.finished else played - accepted - rejected - lost
+        lost = played - accepted - rejected - pending
         return Counts(
-            played=self.cutter.matcher.played,
-            accepted=self.assessment.accepted,
-            rejected=self.assessment.rejected,
-            lost=self.cutter.lost + self._unconsumed + self.finished * pending,
-            pending=0 if self.finished else pending,
+            played=played, accepted=accepted, rejected=rejected, lost=lost, pending=pending
         )
 
-    def result(self) -> Result:
+    def result(self, number: int = 0) -> Result:
         """Without wave marks, which are made outside the engine so as not to delay it."""
-        result = self.assessment.result()
-        own = sorted(self._monitor.notices.values(), key=lambda notice: notice.code)
+        track = self.tracks[number]
+        result = track.result()
+        notices = [*track.settings.notices, *track.doubts(), *self._monitor.notices.values()]
+        own = sorted({notice.code: notice for notice in notices}.values(), key=lambda n: n.code)
         if self.finished:
-            own += unplayed_levels(self.settings, self.assessment.levels_db)
+            own += unplayed_levels(track.settings, track.assessment.levels_db)
         if self.failed or self.stopped:
-            own += untested_ears(self.settings.run.next_ears)
+            own += untested_ears(track.settings.run.next_ears)
         return result.model_copy(
             update={
-                "run": self.settings.run,
-                "counts": self.counts,
+                "counts": self.counts(track),
                 "exposure": self.exposure.summary(),
                 "warnings": [*result.warnings, *own],
             }
         )
 
+    def addressed(self, track: int | None, events: list[Event]) -> list[Event]:
+        """An exam's events say whose they are."""
+        if self.settings.battery is None:
+            return events
+        return [TrackEvent.model_validate({"track": track, "event": event}) for event in events]
+
     def check(self, command: RunCommand) -> None:
         """Raises RefusedError for a command that must not be fed."""
+        if not isinstance(command, TrackCommand):
+            return
+        count = len(self.tracks)
+        if command.track is None and count > 1:
+            raise RefusedError(f"an exam of {count} tracks is in progress; say which is meant")
+        if (command.track or 0) >= count:
+            raise RefusedError(f"there is no track {command.track}: they are 0 to {count - 1}")
+        track = self.tracks[command.track or 0]
         if isinstance(command, SetLevel):
-            self.settings.programme.check(command.level_db)
-        elif isinstance(command, SkipLevel) and self.assessment.level_db is None:
+            track.settings.programme.check(command.level_db)
+            if (sides := self.settings.sides) and self.exam.side != track.ear:
+                raise RefusedError(f"that track needs {sides.moved} at the {track.ear} ear")
+        elif isinstance(command, SkipLevel) and track.assessment.level_db is None:
             raise RefusedError("no level is being played; send set_level")
 
     def feed(self, item: Input) -> list[Event]:
-        if self.finished:  # only clicks still count: they were on their way when the run ended
-            return self._add_clicks(item) if isinstance(item, Played) else []
+        if self.finished:  # only stimuli still count: they were on their way when the run ended
+            return self._add_played(item) if isinstance(item, Played) else []
         try:
             events = self._apply(item)
         except (UnsuitableAmplifierError, InputError) as error:  # its sweeps are of no use
-            return self.assessment.fail(str(error))
-        if not self.finished:
-            events += self._assess()
-        return self._with_masking(events)
+            return self._apply(Abort(str(error)))
+        return events if self.finished else events + self._assess()
 
     def _apply(self, item: Input) -> list[Event]:
         match item:
             case Block():
                 self.cutter.add_block(item)
                 if item.triggers:
-                    self._watchdog.see_trigger()
+                    self._see_trigger()
                 if item.leads_off:
-                    return _warnings(self._monitor.see_leads(item.leads_off))
+                    return self._warn(self._monitor.see_leads(item.leads_off))
             case Played():
-                return self._add_clicks(item)
+                return self._add_played(item)
             case CutSweep():
-                self._watchdog.see_trigger()
+                self._see_trigger()
                 self._add_sweep(item)
             case StreamInfo():
-                self._watchdog.see_stream()
+                for track in self.tracks:
+                    track.watchdog.see_stream()
                 self.cutter.restart(item)
             case AmplifierLost():
                 message = f"The amplifier was lost, and the run paused: {item.reason}"
-                return _warnings(self._monitor.raise_once("amplifier_lost", message))
+                return self._warn(self._monitor.raise_once("amplifier_lost", message))
             case Restarted():
-                self._watchdog = Watchdog(self.settings)
-                self.assessment.try_again()
-            case SetLevel() | SkipLevel():
-                return self._choose(item)
+                return self._review([(track, self._restart(track)) for track in self.tracks])
+            case SetLevel() | SkipLevel() | EndTrack():
+                return self._steer(item)
+            case Resume() if self.exam.next_side:
+                self.exam.side = self.exam.next_side
+                return self._review([])
             case Stop():
                 self.stopped = True
-                return self.assessment.finish("Stopped by the operator.")
+                return self._review([(t, t.dismiss(STOPPED)) for t in self.tracks])
             case Abort():
-                return self.assessment.fail(item.reason)
+                ended = [t for t in self.tracks if t.number in item.tracks or not item.tracks]
+                return self._review([(t, t.dismiss(item.reason, failed=True)) for t in ended])
         return []
 
-    def _add_clicks(self, played: Played) -> list[Event]:
-        self.cutter.add_clicks(played.clicks)
-        self._watchdog.see_clicks(len(played.clicks))
-        self.exposure.add(played.clicks)
-        events = self._raise_once(self.exposure.passed())
-        return events + self.assessment.count_played(self.cutter.matcher.played)
+    def _begin_tracks(self) -> list[Event]:
+        return self._review([(track, track.assessment.begin()) for track in self.tracks])
 
-    def _choose(self, command: SetLevel | SkipLevel) -> list[Event]:
-        if not self.assessment.accepted + self.assessment.rejected:
+    def _see_trigger(self) -> None:
+        for track in self.tracks:
+            track.watchdog.see_trigger()
+
+    @staticmethod
+    def _restart(track: Track) -> list[Event]:
+        track.watchdog = Watchdog(track.settings)
+        events = []
+        if track.assessment.failed:
+            track.dismissed, events = False, track.assessment.reopen()
+        track.assessment.try_again()
+        return events
+
+    def _add_played(self, played: Played) -> list[Event]:
+        clock = self.cutter.clock
+        before = clock.played.copy()
+        self.cutter.add_played(played)
+        self.exposure.add(played.clicks)
+        events = self._warn([], self.exposure.passed())
+        if self.finished:
+            return events
+        told: Told = []
+        is_late = clock.sound_s >= (self.settings.time_budget_s or float("inf"))
+        for track in self.tracks:
+            track.watchdog.see_clicks(clock.played[track.number] - before[track.number])
+            if not track.finished:
+                own = track.assessment.count_played(clock.played[track.number])
+                own += track.assessment.run_out_of_time() if is_late else []
+                track.dismissed = track.finished
+                told += [(track, own)] * track.finished
+        return events + self._review(told) if told else events
+
+    def _steer(self, command: TrackCommand) -> list[Event]:
+        if not any(track.consumed for track in self.tracks):
             self._early_choices.append(command)
+        track = self.tracks[command.track or 0]
         if isinstance(command, SetLevel):
-            return self.assessment.set_level(command.level_db)
-        return self.assessment.skip_level()
+            track.dismissed, track.steered_db = False, command.level_db
+            events = track.assessment.set_level(command.level_db)
+        elif isinstance(command, SkipLevel):
+            events = track.assessment.skip_level()
+        else:
+            events = track.dismiss(STOPPED)
+        return self._review([(track, events)])
 
     def _add_sweep(self, sweep: CutSweep) -> None:
         was_cut = self.cutter.cut
         self.cutter.add_sweep(sweep)
         if not was_cut:
             # Only the first sweep tells its time axis. Nothing has been averaged yet.
-            settings, choices, self._early_choices = self.settings, self._early_choices, []
-            self.assessment = Assessment(
-                settings.plan, settings.criteria, self.cutter.grid, cut=True
-            )
-            self.assessment.begin()
+            old, choices, self._early_choices = self.exam, self._early_choices, []
+            self.exam = Exam(self.settings, self.cutter.grids, cut=True)
+            self.exam.side = old.side
+            for track, before in zip(self.tracks, old.tracks, strict=True):
+                track.watchdog = before.watchdog
+            self._begin_tracks()
             for choice in choices:
-                self._choose(choice)
+                self._steer(choice)
 
     def _assess(self) -> list[Event]:
         epochs = self.cutter.take()
         if epochs is None:
             return []
-        assessment = self.assessment
-        before, usable = assessment.accepted + assessment.rejected, assessment.usable
-        events = assessment.add(epochs.sweeps)
-        consumed = assessment.accepted + assessment.rejected - before
-        self._unconsumed += len(epochs.matches) - consumed
-        self._watchdog.see_sweeps(consumed, usable=assessment.usable - usable)
-        return events + _warnings(self._monitor.see_sweeps(epochs.matches[:consumed], self.cutter))
+        before = sum(track.consumed for track in self.tracks)
+        events = self._tell(self.exam.add(epochs))
+        consumed = sum(track.consumed for track in self.tracks) - before
+        return events + self._warn(self._monitor.see_sweeps(epochs.onsets[:consumed], self.cutter))
 
-    def _raise_once(self, notices: Iterable[Notice]) -> list[Event]:
-        return _warnings(
-            raised
-            for notice in notices
-            for raised in self._monitor.raise_once(notice.code, notice.message, notice.level_db)
+    def _review(self, told: Told) -> list[Event]:
+        return self._tell(
+            [(track, track.news(events)) for track, events in told] + self.exam.review()
         )
 
-    def _with_masking(self, events: list[Event]) -> list[Event]:
-        levels_db = [event.level_db for event in events if isinstance(event, LevelChanged)]
-        return events + _warnings(n for level in levels_db for n in self._monitor.see_level(level))
+    def _tell(self, told: Told) -> list[Event]:
+        return [each for track, events in told for each in self.addressed(track.number, events)]
+
+    def _warn(self, raised: Iterable[Notice], once: Iterable[Notice] = ()) -> list[Event]:
+        """Of the whole exam. Those in `once` are left out if they were raised before."""
+        new = [n for each in once for n in self._monitor.raise_once(**dict(each))]
+        return self.addressed(None, _warnings([*new, *raised]))
 
 
 def _warnings(notices: Iterable[Notice]) -> list[Event]:

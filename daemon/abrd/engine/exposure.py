@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
-from abrd.engine.settings import RunSettings
+from abrd.engine.inputs import Abort
+from abrd.engine.settings import ExamSettings
 from abrd_drivers.sound.dose import Dose, Dosimeter
+from abrd_drivers.sound.mix import Click, Mix, Voice
 from abrd_drivers.sound.player import LEASE_S
-from abrd_drivers.sound.train import Click
 from abrd_protocol.model import Ear
 from abrd_protocol.results import Exposure, Notice
 
@@ -19,9 +20,9 @@ EARS: tuple[Ear, ...] = get_args(Ear)
 
 
 class ExposureAccount:
-    def __init__(self, settings: RunSettings) -> None:
+    def __init__(self, settings: ExamSettings) -> None:
         self._settings = settings
-        self._dosimeter = Dosimeter(settings.programme)
+        self._dosimeters = [Dosimeter(programme) for programme in settings.programmes]
         self._limit_percent = settings.max_exposure_percent
         self.run = Dose()
 
@@ -31,7 +32,8 @@ class ExposureAccount:
 
     def add(self, clicks: Iterable[Click]) -> None:
         for click in clicks:
-            self.run = self.run.plus(click.dose or self._dosimeter.expected(click.level_db))
+            dose = click.dose or self._dosimeters[click.track].expected(click.level_db)
+            self.run = self.run.plus(dose)
 
     def summary(self) -> Exposure:
         return Exposure(
@@ -48,53 +50,67 @@ class ExposureAccount:
                 message = f"The {ear} ear has now had more than {ALLOWANCE}."
                 yield Notice(code=f"exposure_{ear}", message=message)
 
-    def objection(self, level_db: float) -> str | None:
-        """Why this level must not sound any longer."""
+    def objection(self, mix: Mix) -> Abort | None:
+        """Ends the track that weighs most on an ear that this mix would bring past the limit."""
         if self._limit_percent is None:
             return None
-        run, click = self._settings.run, self._dosimeter.expected(level_db)
-        ahead = self.day.plus(click, math.ceil(UNCHECKED_S * run.rate_hz))
+        doses = {voice: self._unchecked(voice) for voice in mix}
         for ear in EARS:
-            if click.of(ear) and ahead.of(ear) > self._limit_percent:
+            shares = {voice: dose.of(ear) for voice, dose in doses.items() if dose.of(ear)}
+            if shares and self.day.of(ear) + sum(shares.values()) > self._limit_percent:
+                run, voice = self._settings.run, max(shares, key=shares.__getitem__)
                 unlabelled = " All runs with no subject label count as one subject's."
-                return (
+                reason = (
                     f"The {ear} ear has had {self.day.of(ear):,.1f}% of {ALLOWANCE}, and more at "
-                    f"{level_db:g} dB {run.unit} would pass the limit of {self._limit_percent:g}% "
-                    f"(max_exposure_percent).{'' if run.subject.strip() else unlabelled}"
+                    f"{voice.level_db:g} dB {run.unit} would pass the limit of "
+                    f"{self._limit_percent:g}% (max_exposure_percent)."
+                    f"{'' if run.subject.strip() else unlabelled}"
                 )
+                return Abort(reason, (voice.track,))
         return None
+
+    def _unchecked(self, voice: Voice) -> Dose:
+        count = math.ceil(UNCHECKED_S * self._settings.tracks[voice.track].plan.rate_hz)
+        click = self._dosimeters[voice.track].expected(voice.level_db, masked=voice.masked)
+        return Dose().plus(click, count)
 
     def forecast(self) -> Notice | None:
         """Where the plan, at its worst, passes the allowance or the limit."""
-        run, levels_db = self._settings.run, self._settings.plan.levels_db
+        tracks, run = self._settings.tracks, self._settings.run
+        levels_db = {level_db for track in tracks for level_db in track.plan.levels_db}
         top_db, bound = max(levels_db), min(ALLOWANCE_PERCENT, self._limit_percent or math.inf)
         percent, ear = self._worst(top_db)
         if percent <= bound:
             return None
-        lasts_s = ALLOWANCE_PERCENT / self._dosimeter.expected(top_db).of(ear) / run.rate_hz
-        what = "If it finds no response, this search" if run.mode == "search" else "This run"
+        percent_a_second = max(
+            dosimeter.expected(max(track.plan.levels_db)).of(ear) * track.plan.rate_hz
+            for dosimeter, track in zip(self._dosimeters, tracks, strict=True)
+        )
+        searches = any(track.plan.mode == "search" for track in tracks)
+        what = "If it finds no response, this search" if searches else "This run"
         message = (
             f"{what} can bring the {ear} ear from {self.day.of(ear):,.0f}% to {percent:,.0f}% of "
-            f"{ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes {_duration(lasts_s)}. "
+            f"{ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes "
+            f"{_duration(ALLOWANCE_PERCENT / percent_a_second)}. "
         )
         if self._limit_percent is None:
             message += "No limit will end it: set max_exposure_percent in the configuration."
         else:
             message += f"The sound ends at {self._limit_percent:g}%."
-        if run.mode == "search" and (
-            safe := [db for db in levels_db if self._worst(db)[0] <= bound]
-        ):
+        if searches and (safe := [db for db in levels_db if self._worst(db)[0] <= bound]):
             message += f" A search capped at {max(safe):g} dB stays under {bound:g}%."
         return Notice(code="exposure_ahead", message=message)
 
     def _worst(self, top_db: float) -> tuple[float, Ear]:
         """If every level up to this one takes all its sweeps; under a budget, the loudest do."""
-        plan, planned = self._settings.plan, Dose()
-        left = (plan.time_budget_s or math.inf) * plan.rate_hz
-        for level_db in sorted((db for db in plan.levels_db if db <= top_db), reverse=True):
-            sweeps = min(left, plan.max_sweeps or self._settings.criteria.max_sweeps)
-            planned = planned.plus(self._dosimeter.expected(level_db), sweeps)
-            left -= sweeps
+        planned = Dose()
+        for dosimeter, track in zip(self._dosimeters, self._settings.tracks, strict=True):
+            plan = track.plan
+            left = (plan.time_budget_s or self._settings.time_budget_s or math.inf) * plan.rate_hz
+            for level_db in sorted((db for db in plan.levels_db if db <= top_db), reverse=True):
+                sweeps = min(left, plan.max_sweeps or track.criteria.max_sweeps)
+                planned = planned.plus(dosimeter.expected(level_db), sweeps)
+                left -= sweeps
         reached = [(self.day.plus(planned).of(ear), ear) for ear in EARS if planned.of(ear)]
         return max(reached, default=(0.0, self._settings.run.ear))
 

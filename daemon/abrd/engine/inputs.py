@@ -3,13 +3,8 @@
 from dataclasses import dataclass
 
 from abrd_drivers.amplifiers.base import Reading
-from abrd_drivers.sound.train import Click
+from abrd_drivers.sound.mix import Played
 from abrd_protocol.commands import RunCommand
-
-
-@dataclass(frozen=True)
-class Played:
-    clicks: tuple[Click, ...]
 
 
 @dataclass(frozen=True)
@@ -24,6 +19,8 @@ class Abort:
     """A fault outside the engine ends the run."""
 
     reason: str
+    tracks: tuple[int, ...] = ()
+    """Those that it ends. Empty for all."""
 
 
 @dataclass(frozen=True)

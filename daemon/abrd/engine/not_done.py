@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
 from abrd_protocol.model import Ear
 from abrd_protocol.results import Notice
 
@@ -14,7 +14,7 @@ def untested_ears(ears: Sequence[Ear], why: str = "") -> list[Notice]:
     return [Notice(code=UNTESTED_EARS, message=message)] if ears else []
 
 
-def unplayed_levels(settings: RunSettings, played_db: Sequence[float]) -> list[Notice]:
+def unplayed_levels(settings: TrackSettings, played_db: Sequence[float]) -> list[Notice]:
     """A search is asked for a threshold, not for its levels."""
     asked_db = () if settings.plan.mode == "search" else settings.plan.levels_db
     missing = [f"{level_db:g}" for level_db in asked_db if level_db not in played_db]

@@ -18,6 +18,8 @@ class Plan(StrictModel):
     stimulus: Stimulus = "click"
     polarity: Polarity = "alternating"
     rate_hz: Rate = 45.1
+    marks: bool = False
+    """The sync pulses kept their own schedule, and the intervals varied widely."""
     band_hz: Band = (30.0, 1500.0)
     resolution_db: Annotated[float, Field(ge=1, le=20)] = 10.0
     advisory: bool = False
@@ -25,6 +27,10 @@ class Plan(StrictModel):
     """Counted in stimuli played at `rate_hz`, so that pauses are free and a replay agrees."""
     max_sweeps: Annotated[int, Field(ge=1, le=10**9)] | None = None
     """For each level, in place of the configured limit."""
+    start_db: float | None = None
+    """Where a search begins. By default the profile says."""
+    normal_db: float | None = None
+    """A search's lowest level, if a response there counts as normal."""
     stop_at_verdict: bool = True
     """False records `max_sweeps` at each level whatever the verdict. Not for a search."""
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from abrd.analysis.mains import strongest_hum
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import ExamSettings
+from abrd.engine.signal.clock_map import Onset
 from abrd.engine.signal.epochs import EpochCutter
-from abrd.engine.signal.matching import Match
 from abrd_protocol.results import Notice
 
-LOOK_EVERY = 100  # sweeps; counted, not timed, so that a replay warns alike
+LOOK_EVERY = 100  # sweeps a track; counted, not timed, so that a replay warns alike
 LOST_SHARE, LOST_AT_LEAST = 0.1, 30
 HUM_WINDOW_S = 0.5
 HUM_UV = 10.0
@@ -17,8 +17,9 @@ HUM_UV = 10.0
 class Monitor:
     """Raises each warning once a run."""
 
-    def __init__(self, settings: RunSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: ExamSettings) -> None:
+        self._channels = sorted({c for t in settings.tracks for c in t.amplifier.eeg_channels})
+        self._look_every = LOOK_EVERY * len(settings.tracks)
         self._sweeps = 0
         self.notices: dict[str, Notice] = {}
 
@@ -29,34 +30,19 @@ class Monitor:
         return [self.notices[code]]
 
     def see_leads(self, leads_off: Sequence[int]) -> list[Notice]:
-        off = [str(c) for c in self._settings.amplifier.eeg_channels if c in leads_off]
+        off = [str(c) for c in self._channels if c in leads_off]
         if not off:
             return []
         return self.raise_once(
             "lead_off", f"An electrode of channel {' and '.join(off)} is off. Reattach it."
         )
 
-    def see_level(self, level_db: float) -> list[Notice]:
-        programme = self._settings.programme
-        if (
-            programme.masker
-            or programme.unit != "nHL"
-            or level_db <= programme.sound.attenuation_db
-        ):
-            return []
-        return self.raise_once(
-            "masking",
-            f"Above {programme.sound.attenuation_db:g} dB nHL the other ear may hear the stimulus, "
-            "and it is not masked. A response there could come from the other ear.",
-            level_db,
-        )
-
-    def see_sweeps(self, matches: Sequence[Match], cutter: EpochCutter) -> list[Notice]:
+    def see_sweeps(self, onsets: Sequence[Onset], cutter: EpochCutter) -> list[Notice]:
         notices = []
-        for index in range(-(self._sweeps + 1) % LOOK_EVERY, len(matches), LOOK_EVERY):
-            notices += self._see_losses(matches[index].number + 1, self._sweeps + index + 1)
-            notices += self._see_hum(matches[index], cutter)
-        self._sweeps += len(matches)
+        for index in range(-(self._sweeps + 1) % self._look_every, len(onsets), self._look_every):
+            notices += self._see_losses(onsets[index].number + 1, self._sweeps + index + 1)
+            notices += self._see_hum(onsets[index], cutter)
+        self._sweeps += len(onsets)
         return notices
 
     def _see_losses(self, played: int, matched: int) -> list[Notice]:
@@ -68,9 +54,9 @@ class Monitor:
             "mislabelled, but the test is slower. Check the sync line with `abrd check`.",
         )
 
-    def _see_hum(self, match: Match, cutter: EpochCutter) -> list[Notice]:
-        stream, rate_hz = cutter.stream, cutter.info.sample_rate_hz
-        end = int(match.trigger_s * rate_hz) - stream.start
+    def _see_hum(self, onset: Onset, cutter: EpochCutter) -> list[Notice]:
+        stream, rate_hz = cutter.lanes[onset.click.track].stream, cutter.info.sample_rate_hz
+        end = int(onset.trigger_s * rate_hz) - stream.start
         start = end - round(HUM_WINDOW_S * rate_hz)
         if cutter.cut or start < 0 or "mains" in self.notices:
             return []

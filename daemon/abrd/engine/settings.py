@@ -9,23 +9,25 @@ from abrd.engine.plan import Plan
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.programme import Programme
-from abrd_protocol.model import StrictModel
-from abrd_protocol.results import Notice, RunInfo
+from abrd_protocol.model import MAX_TRACKS, Ear, StrictModel
+from abrd_protocol.results import ExamInfo, Notice, RunInfo
 
 
-class RunSettings(StrictModel):
+class TrackSettings(StrictModel):
+    """One ear and one stimulus."""
+
     run: RunInfo
     plan: Plan
     criteria: Criteria
     amplifier: AmplifierSettings
+    """With this ear's EEG alone."""
     programme: Programme
     blank_ms: Annotated[float, Field(gt=0, le=10)]
     """How long after each trigger the EEG is replaced by a straight line."""
     notices: tuple[Notice, ...] = ()
     """What was already worth a warning when the run was planned."""
-    earlier_dose: Dose = Dose()
-    """What the subject's other runs played in the day before this one."""
-    max_exposure_percent: Annotated[float, Field(gt=0)] | None = None
+    masks_as_needed: bool = False
+    """The programme's masker stays off until a response could come from the other ear."""
 
     @model_validator(mode="after")
     def _plan_is_playable(self) -> Self:
@@ -33,3 +35,56 @@ class RunSettings(StrictModel):
         if not all(-30 <= level_db <= self.programme.cap_db for level_db in self.plan.levels_db):
             raise ValueError("the plan has a level above the cap")
         return self
+
+
+class Sides(StrictModel):
+    """Something serves one ear at a time, and must be moved to the other."""
+
+    first: Ear
+    moved: str
+    """Such as `the electrode`."""
+
+
+class ExamSettings(StrictModel):
+    """The tracks of one recording. A plain run has one, and no `battery`."""
+
+    tracks: Annotated[tuple[TrackSettings, ...], Field(min_length=1, max_length=MAX_TRACKS)]
+    battery: str | None = None
+    one_at_a_time: bool = False
+    sides: Sides | None = None
+    time_budget_s: Annotated[float, Field(gt=0, le=86_400)] | None = None
+    notices: tuple[Notice, ...] = ()
+    """What was worth a warning when it was opened."""
+    earlier_dose: Dose = Dose()
+    """What the subject's other runs played in the day before this one."""
+    max_exposure_percent: Annotated[float, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _share_a_rig(self) -> Self:
+        rigs = {(t.programme.sound, t.programme.marks, t.plan.profile) for t in self.tracks}
+        if len(rigs) > 1:
+            raise ValueError("the tracks differ in their sound card or their profile")
+        if len(self.tracks) > 1 and not (self.programmes[0].marks or self.one_at_a_time):
+            raise ValueError("tracks that sound together need clock marks")
+        return self
+
+    @property
+    def run(self) -> RunInfo:
+        """The first track's, for what all have in common: the subject, the time and the file."""
+        return self.tracks[0].run
+
+    @property
+    def programmes(self) -> list[Programme]:
+        return [track.programme for track in self.tracks]
+
+    @property
+    def info(self) -> ExamInfo | None:
+        if self.battery is None:
+            return None
+        runs = [track.run for track in self.tracks]
+        return ExamInfo(battery=self.battery, tracks=runs, one_at_a_time=self.one_at_a_time)
+
+    def stamped(self, **facts: str) -> Self:
+        """With these in every track's `run`."""
+        tracks = [t.model_copy(update={"run": t.run.model_copy(update=facts)}) for t in self.tracks]
+        return self.model_copy(update={"tracks": tuple(tracks)})

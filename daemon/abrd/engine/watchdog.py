@@ -1,6 +1,6 @@
 """Sound that measures nothing must end."""
 
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
 from abrd.engine.track.assessment import USABLE_SHARE
 
 NO_TRIGGER_S = 4.0
@@ -24,7 +24,7 @@ RESTARTS = (
 class Watchdog:
     """Counts in clicks played, so no restart, pause or change of level sets it back."""
 
-    def __init__(self, settings: RunSettings) -> None:
+    def __init__(self, settings: TrackSettings) -> None:
         self._rate_hz = settings.plan.rate_hz
         self._sync_channel = settings.programme.sound.sync_channel
         self._since_trigger = self._since_sweep = 0
@@ -51,16 +51,25 @@ class Watchdog:
         if not self._wasted:
             self._sweeps = self._streams = 0
 
-    def alarm(self, why_rejected: str) -> str | None:
-        """Why the sound must end now, and what to mend."""
-        patience = NO_TRIGGER_S * self._rate_hz
-        untriggered = self._since_trigger >= patience
-        unmatched = self._since_sweep >= max(patience, MATCHING_CLICKS)
-        if not (untriggered or unmatched or self._wasted >= NO_USE_S * self._rate_hz):
+    @property
+    def sweeps_are_useless(self) -> bool:
+        """They arrive, so the fault is in this track's EEG and not in the rig's timing."""
+        in_vain = self._wasted >= NO_USE_S * self._rate_hz and 2 * self._sweeps > self._wasted
+        return in_vain and not (self._untriggered or self._unmatched)
+
+    @property
+    def _untriggered(self) -> bool:
+        return self._since_trigger >= NO_TRIGGER_S * self._rate_hz
+
+    @property
+    def _unmatched(self) -> bool:
+        return self._since_sweep >= max(NO_TRIGGER_S * self._rate_hz, MATCHING_CLICKS)
+
+    def alarm(self) -> str | None:
+        """Why the sound must end now, and what to mend, unless `sweeps_are_useless`."""
+        if not (self._untriggered or self._unmatched or self._wasted >= NO_USE_S * self._rate_hz):
             return None
-        if not (untriggered or unmatched) and 2 * self._sweeps > self._wasted:
-            return why_rejected
         if self._streams > 1:  # every run begins with one
             return RESTARTS
-        advice = NO_TRIGGERS if untriggered else WRONG_TRIGGERS
+        advice = NO_TRIGGERS if self._untriggered else WRONG_TRIGGERS
         return advice.format(channel=self._sync_channel)

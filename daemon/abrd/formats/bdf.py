@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.formats.export.job import Job
-from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names, event_name
+from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names
 from abrd.formats.raw_eeg import Events, RawEeg
 from abrd.recording.timeline import Part
 from abrd_drivers.arrays import Floats, Floats32
@@ -70,7 +70,7 @@ def write_bdf(job: Job, raw: RawFile) -> None:
     records = _records(raw.part)
     low_uv, high_uv = _limits_uv(raw.part)
     step_uv = (high_uv - low_uv) / (HIGHEST - LOWEST)
-    annotations = _annotations(raw.part, records)
+    annotations = _annotations(raw, records)
     room = math.ceil(max(map(len, annotations)) / SAMPLE_BYTES)
     with job.batch.create(f"{raw.stem}.bdf") as file:
         file.write(_header(raw, records, room))
@@ -79,8 +79,9 @@ def write_bdf(job: Job, raw: RawFile) -> None:
             words = np.ascontiguousarray(steps.T, dtype="<i4").view(np.uint8).reshape(-1, 4)
             file.write(words[:, :SAMPLE_BYTES].tobytes())
             file.write(text.ljust(room * SAMPLE_BYTES, b"\0"))
+    measured = {c for track in job.recording.exam.tracks for c in track.amplifier.eeg_channels}
     for channel, step in enumerate(step_uv, 1):
-        if channel in job.settings.amplifier.eeg_channels and step > COARSE_STEP_UV:
+        if channel in measured and step > COARSE_STEP_UV:
             job.notes.append(
                 f"Channel {channel} spans so much that 24 bits give steps of {step:.2f} uV; "
                 "--format brainvision rounds nothing."
@@ -103,9 +104,10 @@ def _limits_uv(part: Part) -> tuple[Floats, Floats]:
     return low_uv, np.maximum(high_uv, low_uv + 1)
 
 
-def _annotations(part: Part, records: Records) -> list[bytes]:
+def _annotations(raw: RawFile, records: Records) -> list[bytes]:
     """For each record, its own start and then the events that begin in it."""
-    events = [(c.sample, 0, f"{EVENT_TYPE}/{event_name(c)}") for c in part.clicks]
+    part = raw.part
+    events = [(c.sample, 0, f"{EVENT_TYPE}/{raw.event_name(c)}") for c in part.clicks]
     events += [(gap.start, len(gap), "BAD_gap") for gap in part.gaps]
     if padding := records.total * records.samples - part.size:
         events.append((part.size, padding, "BAD_padding"))

@@ -5,7 +5,7 @@ from datetime import UTC
 from pathlib import Path
 
 from abrd.formats.export.job import Job
-from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names, event_name
+from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names
 from abrd.formats.raw_eeg import Events, RawEeg
 
 
@@ -51,7 +51,7 @@ def _header(raw: RawFile) -> list[str]:
 def _markers(raw: RawFile) -> list[str]:
     """Each is type, description, position from 1, size, and 0 for all channels."""
     marks = [(gap.start, len(gap), "Bad Interval,gap") for gap in raw.part.gaps]
-    marks += [(round(c.sample), 1, f"{EVENT_TYPE},{event_name(c)}") for c in raw.part.clicks]
+    marks += [(round(c.sample), 1, f"{EVENT_TYPE},{raw.event_name(c)}") for c in raw.part.clicks]
     date = f",{raw.started.astimezone(UTC):%Y%m%d%H%M%S%f}" if raw.started else ""
     return [
         "Brain Vision Data Exchange Marker File, Version 1.0",

@@ -10,7 +10,7 @@ import numpy as np
 from abrd.engine.continuous.eeg import ARTEFACT_MS, ContinuousEeg
 from abrd.formats.events import EXAMPLE, Meanings, code_of, meaning_in_name
 from abrd.formats.export.raw import Description, read_description
-from abrd.formats.labels import filled
+from abrd.formats.labels import ear_in, filled
 from abrd.formats.npz import Arrays
 from abrd.formats.options import ReadOptions
 from abrd.formats.raw_eeg import Events, RawEeg
@@ -62,9 +62,9 @@ def read_npz_eeg(path: Path, arrays: Arrays, options: ReadOptions) -> EegFile:
 def read_raw_eeg(raw: RawEeg, events: Events, options: ReadOptions, given: EegOptions) -> EegFile:
     """abrd's own export has a description beside it, which says all that the options would."""
     check_sample_rate(raw.path, raw.sample_rate_hz)
-    own = read_description(raw.path)
+    own = _for_ear(raw.path, read_description(raw.path), options)
     channel, references, sign = _montage(raw, own, options.channel, given.references)
-    known = filled(Series(channel=channel), Series.of_run(own.run) if own else Series())
+    known = filled(Series(channel=channel), _shared(own))
     samples, stimuli, notices = _stimuli(raw.path, events, given.meanings, known)
     delay_ms = options.time_zero_ms if options.time_zero_ms is not None or not own else own.sound_ms
     if delay_ms is None:
@@ -81,6 +81,25 @@ def read_raw_eeg(raw: RawEeg, events: Events, options: ReadOptions, given: EegOp
         band_hz=own.filter.band_hz if own else None,
         notices=notices,
     )
+
+
+def _shared(own: Description | None) -> Series:
+    """An exam's events name their own ear and stimulus, and each track has its own rate."""
+    if own is None:
+        return Series()
+    series = Series.of_run(own.run)
+    return series if own.run.track is None else series.model_copy(update={"rate_hz": None})
+
+
+def _for_ear(path: Path, own: Description | None, options: ReadOptions) -> Description | None:
+    """One channel is read at a time, and an exam may have one for each ear."""
+    if own is None or not own.tracks:
+        return own
+    ear = ear_in(options.ear or "")
+    tracks = [track for track in own.tracks if ear in (None, track.run.ear)] or own.tracks
+    if len({track.montage for track in tracks}) > 1 and not options.channel:
+        raise InputError(f"{path}: each ear has its own channel; give --ear left or --ear right")
+    return tracks[0]
 
 
 def _continuous(

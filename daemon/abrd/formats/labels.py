@@ -24,7 +24,7 @@ _EAR = re.compile(
     r"|(?:(?<![^\W_])(?i:(?P<short>[lr])[et]?(?:[\s_-]?ear)?)|(?<=\d)(?P<tail>[LR])E?)(?![^\W_])"
 )
 _STIMULUS = re.compile(
-    r"(?<![a-z])(?:(?P<word>click|chirp)s?(?![a-z])"
+    r"(?<![a-z])(?:chirp(?P<octave>500|[124]000)(?![\da-z])|(?P<word>click|chirp)s?(?![a-z])"
     r"|(?:(?:pip|tone)[\s_-]?|(?<![\d.]))(?P<number>\d{1,6}(?:[.,p]\d{1,20})?)[\s_]?"
     r"(?P<unit>khz|hz|k)(?![a-z])"
     r"|pip(?P<pip>\d{3,5})(?!\d))",
@@ -171,9 +171,10 @@ def describe(series: Series) -> str:
 
 
 def describe_test(series: Series) -> str:
+    kind = " chirp" * (series.stimulus or "").startswith("chirp")
     words = (
         series.ear and f"{series.ear} ear",
-        f"{series.frequency_hz / 1000:.4g} kHz" if series.frequency_hz else series.stimulus,
+        f"{series.frequency_hz / 1000:.4g} kHz{kind}" if series.frequency_hz else series.stimulus,
         f"{series.rate_hz:g}/s" if series.rate_hz else None,
         series.channel and f"channel {series.channel}",
         series.detail,
@@ -193,6 +194,8 @@ def _ear(match: re.Match[str]) -> Ear:
 def _stimulus(match: re.Match[str]) -> Series | None:
     if match["word"]:
         return Series(stimulus=match["word"].lower())
+    if match["octave"]:
+        return Series(stimulus=match[0].lower(), frequency_hz=float(match["octave"]))
     per_unit = 1 if match["pip"] or match["unit"].lower() == "hz" else 1000
     frequency_hz = decimal(match["pip"] or match["number"]) * per_unit
     return tone(frequency_hz) if TONE_HZ[0] <= frequency_hz <= TONE_HZ[1] else None

@@ -68,8 +68,11 @@ def export_psi(job: Job) -> None:
     """The `abr` program looks only in folders whose names end in `abr_io`."""
     levels, stimulus = exported_levels(job), job.settings.run.stimulus
     frequency = tone_hz(stimulus) or "click"
-    if stimulus == "chirp":
-        job.notes.append("The format knows only tones and clicks, so the chirp is called a click.")
+    if stimulus.startswith("chirp"):
+        kind = "tone" if tone_hz(stimulus) else "click"
+        job.notes.append(
+            f"The format knows only tones and clicks, so the chirp is called a {kind}."
+        )
     header: list[list[object]] = [
         ["frequency", *(frequency for _ in levels)],
         ["level", *(level.summary.level_db for level in levels)],

@@ -46,12 +46,14 @@ class ResultTables:
 
     def add_recording(self, path: Path) -> list[str]:
         """As it was decided live, with its reviews. Gives what the user should know of it."""
-        recording = Recording(path)
-        outcome = recording.outcome()
-        reviewed, changes, notices = read_review(recording, outcome)
-        known = {"source": str(path), "run": recording.settings.run}
-        self.add(reviewed.model_copy(update=known), outcome.result, changes)
-        return [*notes_on(recording), *(notice.message for notice in notices)]
+        recording, notes = Recording(path), []
+        for track in recording.tracks():
+            outcome = track.outcome()
+            reviewed, changes, notices = read_review(track, outcome)
+            known = {"source": str(path), "run": track.run_as_ended()}
+            self.add(reviewed.model_copy(update=known), outcome.result, changes)
+            notes += [notice.message for notice in notices]
+        return [*notes_on(recording), *dict.fromkeys(notes)]
 
 
 @contextmanager
@@ -91,6 +93,8 @@ def _threshold_cells(result: Result, automatic: Result, changes: Sequence[Change
         "started": _text(run.started) if run else None,
         "failed": _flag(result.failed),
         "warnings": _text(" ".join(notice.message for notice in result.warnings)),
+        "unproven": _flag(threshold.unproven),
+        "masked": _flag(run.masking) if run else None,
     }
 
 

@@ -71,9 +71,14 @@ class SweepArrays:
 class RecordingArrays:
     """Holds no file open. Each method reads what it needs, and warns of damage that it meets."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self._recording = Recording(Path(path))
+    def __init__(self, path: str | PathLike[str] | Recording) -> None:
+        self._recording = path if isinstance(path, Recording) else Recording(Path(path))
         self.path = self._recording.path
+
+    @property
+    def tracks(self) -> dict[str, "RecordingArrays"]:
+        """By name, such as `left-pip4000`. All else in an exam is asked of one of these."""
+        return {view.settings.run.name: RecordingArrays(view) for view in self._recording.tracks()}
 
     @property
     def result(self) -> Result:
@@ -134,7 +139,7 @@ class RecordingArrays:
 
     @cached_property
     def _timeline(self) -> Timeline:
-        return survey(self._recording)
+        return survey(self._recording, self._recording.track)
 
     def _warn_of_damage(self) -> None:
         if self._recording.damage:

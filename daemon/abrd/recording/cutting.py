@@ -1,5 +1,6 @@
 """Cuts a recording's sweeps again, with the engine's own matching and filter."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.traces import Grid
-from abrd.engine.inputs import Input, Played
-from abrd.engine.settings import RunSettings
-from abrd.engine.signal.epochs import HIGHEST_GRID_HZ, EpochCutter
+from abrd.engine.inputs import Input
+from abrd.engine.settings import TrackSettings
+from abrd.engine.signal.clock_map import Onset
+from abrd.engine.signal.epochs import HIGHEST_GRID_HZ, EpochCutter, epoch_grid
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Fault, Sweeps
 from abrd.recording.reader import Recording
@@ -18,6 +20,7 @@ from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import UnsuitableAmplifierError
+from abrd_drivers.sound.mix import Played
 
 # Takes off an electrode's offset and what the grid would alias, and leaves the response alone.
 WIDE_BAND_HZ = (1.0, 0.45 * HIGHEST_GRID_HZ)
@@ -26,6 +29,7 @@ WIDE_BAND_HZ = (1.0, 0.45 * HIGHEST_GRID_HZ)
 class Cut(NamedTuple):
     """The sweeps that one input completed."""
 
+    track: int
     sweeps: Sweeps
     triggers: Floats
     """On the present stream's sample counter."""
@@ -42,32 +46,30 @@ class CutSweeps(NamedTuple):
     ready_cut: bool
 
 
-def reject_uv(settings: RunSettings) -> float:
+def reject_uv(settings: TrackSettings) -> float:
     return settings.criteria.reject_uv or settings.plan.expectations.reject_uv
 
 
 def cut_again(
-    recording: Recording, *, band_pass: bool = True
-) -> Iterator[tuple[Input, Cut | None]]:
-    """Every input, with the sweeps that it completed. Those after the run's end are left out."""
-    outcome = recording.stored_outcome()
-    wanted = outcome.result.sweeps_total if outcome else None
-    cutter = _Cutter(recording.settings, recording.header.stream, band_pass)
+    recording: Recording, *, band_pass: bool = True, track: int | None = None
+) -> Iterator[tuple[Input, list[Cut]]]:
+    """Every input, with the sweeps that it completed for one track, or for all.
+
+    Those after the run's end are left out, and those that were set aside for lack of masking.
+    """
+    cutter = _Cutter(recording, band_pass, track)
     for item in recording.inputs():
-        cut = cutter.feed(item, wanted) if wanted != 0 else None
-        if cut and wanted is not None:
-            wanted -= len(cut.sweeps)
-        yield item, cut
+        yield item, cutter.feed(item)
 
 
 def cut_sweeps(recording: Recording, *, band_pass: bool) -> CutSweeps:
-    grid = EpochCutter(recording.settings, recording.header.stream).grid
+    grid = epoch_grid(recording.settings.plan.expectations, recording.header.stream.sample_rate_hz)
     # These grow in place, where a list of small arrays would take several times the memory.
     samples_uv, level_db, polarity, faults = (bytearray() for _ in range(4))
     ready_cut = False
-    for item, cut in cut_again(recording, band_pass=band_pass):
+    for item, cuts in cut_again(recording, band_pass=band_pass, track=recording.track):
         ready_cut |= isinstance(item, CutSweep) and not faults
-        if cut:
+        for cut in cuts:
             grid, sweeps = cut.grid, cut.sweeps
             with np.errstate(over="ignore"):
                 rows_uv = sweeps.samples_uv.astype(np.float32)
@@ -87,34 +89,61 @@ def cut_sweeps(recording: Recording, *, band_pass: bool) -> CutSweeps:
 
 
 class _Cutter:
-    def __init__(self, settings: RunSettings, info: StreamInfo, band_pass: bool) -> None:
-        if not band_pass:
-            plan = settings.plan.model_copy(update={"band_hz": WIDE_BAND_HZ})
-            settings = settings.model_copy(update={"plan": plan})
-        self._settings, self._band_pass = settings, band_pass
-        self._cutter = EpochCutter(settings, info)
-        self._as_sent_uv: dict[float, Floats] = {}
+    def __init__(self, recording: Recording, band_pass: bool, only: int | None) -> None:
+        tracks = list(recording.exam.tracks)
+        for number, track in enumerate(() if band_pass else tracks):
+            plan = track.plan.model_copy(update={"band_hz": WIDE_BAND_HZ})
+            tracks[number] = track.model_copy(update={"plan": plan})
+        self._tracks, self._band_pass, self._only = tracks, band_pass, only
+        self._cutter = EpochCutter(tracks, recording.header.stream)
+        self._channels = max(max(track.amplifier.eeg_channels) for track in tracks)
+        self._as_sent_uv: dict[float, Floats32] = {}
+        outcomes = recording.stored_outcomes() or []
+        self._left: dict[int, int | None] = {
+            n: o.result.sweeps_total for n, o in enumerate(outcomes)
+        }
+        self._masked_above_db = {
+            number: track.programme.sound.attenuation_db
+            for number, (track, view) in enumerate(zip(tracks, recording.tracks(), strict=True))
+            if track.masks_as_needed and view.run_as_ended().masking
+        }
 
-    def feed(self, item: Input, at_most: int | None) -> Cut | None:
+    def feed(self, item: Input) -> list[Cut]:
         self._add(item)
-        if (epochs := self._cutter.take()) is None:
-            return None
-        times_s = [match.trigger_s for match in epochs.matches[:at_most]]
-        sweeps = Sweeps(**{name: rows[:at_most] for name, rows in vars(epochs.sweeps).items()})
+        if (epochs := self._cutter.take(self._only)) is None:
+            return []
+        cuts = (
+            self._cut(number, [o for o in epochs.onsets if o.click.track == number], sweeps)
+            for number, sweeps in epochs.sweeps.items()
+        )
+        return [cut for cut in cuts if len(cut.sweeps)]
+
+    def _cut(self, number: int, onsets: list[Onset], sweeps: Sweeps) -> Cut:
+        if (left := self._left.get(number)) is not None:
+            onsets, self._left[number] = onsets[:left], max(0, left - len(onsets))
+        above_db = self._masked_above_db.get(number, math.inf)
+        rows = [n for n, o in enumerate(onsets) if o.click.masked or o.click.level_db <= above_db]
+        sweeps, times_s = sweeps[rows], [onsets[row].trigger_s for row in rows]
         for row, time_s in enumerate(times_s):
             if time_s in self._as_sent_uv:
-                sweeps.samples_uv[row] = self._as_sent_uv.pop(time_s)
-        triggers = np.array(times_s) * self._cutter.info.sample_rate_hz
-        return Cut(self._judged(sweeps) if self._band_pass else sweeps, triggers, self._cutter.grid)
+                sent_uv = self._as_sent_uv.pop(time_s)
+                sweeps.samples_uv[row] = measured_uv(sent_uv, self._tracks[number].amplifier)
+        triggers, grid = (
+            np.array(times_s) * self._cutter.info.sample_rate_hz,
+            self._cutter.grids[number],
+        )
+        return Cut(
+            number, self._judged(number, sweeps) if self._band_pass else sweeps, triggers, grid
+        )
 
     def _add(self, item: Input) -> None:
-        cutter, amplifier = self._cutter, self._settings.amplifier
+        cutter = self._cutter
         if isinstance(item, Played):
-            cutter.add_clicks(item.clicks)
+            cutter.add_played(item)
         elif isinstance(item, StreamInfo):
             cutter.restart(item)
             self._as_sent_uv.clear()
-        elif cutter.info.channels < max(amplifier.eeg_channels):
+        elif cutter.info.channels < self._channels:
             return
         elif isinstance(item, Block):
             cutter.add_block(item)
@@ -124,13 +153,13 @@ class _Cutter:
             except UnsuitableAmplifierError:  # which ended the run
                 return
             if not self._band_pass:
-                time_s = item.trigger / cutter.info.sample_rate_hz
-                self._as_sent_uv[time_s] = measured_uv(item.samples_uv, amplifier)
+                self._as_sent_uv[item.trigger / cutter.info.sample_rate_hz] = item.samples_uv
 
-    def _judged(self, sweeps: Sweeps) -> Sweeps:
-        profile = self._settings.plan.expectations
-        window = self._cutter.grid.window(*profile.tested_ms)
+    def _judged(self, number: int, sweeps: Sweeps) -> Sweeps:
+        settings = self._tracks[number]
+        profile = settings.plan.expectations
+        window = self._cutter.grids[number].window(*profile.tested_ms)
         if window.start == window.stop:
             return sweeps
-        gate = Gate(window, reject_uv(self._settings), profile.quiet_uv)
+        gate = Gate(window, reject_uv(settings), profile.quiet_uv)
         return replace(sweeps, fault=gate.faults(sweeps.samples_uv, sweeps.fault))

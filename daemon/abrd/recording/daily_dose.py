@@ -4,11 +4,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from abrd.engine.exposure import ExposureAccount
-from abrd.engine.inputs import Played
 from abrd.recording.folder import REMEMBERED_FILES, Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place
 from abrd_drivers.sound.dose import Dose
+from abrd_drivers.sound.mix import Played
 from abrd_protocol.results import RunInfo
 
 DAY_S = 24 * 3600
@@ -34,10 +34,10 @@ def _subject(run: RunInfo) -> tuple[list[str], bool]:
 @lru_cache(maxsize=REMEMBERED_FILES)
 def _dose(filed: Filed) -> Dose:
     recording = Recording(filed.path)
-    outcome = recording.stored_outcome()
-    if outcome and (exposure := outcome.result.exposure):
+    outcomes = recording.stored_outcomes()
+    if outcomes and (exposure := outcomes[0].result.exposure):
         return Dose(exposure.run_right_percent, exposure.run_left_percent)
-    account = ExposureAccount(recording.settings)
+    account = ExposureAccount(recording.exam)
     for item in recording.inputs():
         if isinstance(item, Played):
             account.add(item.clicks)

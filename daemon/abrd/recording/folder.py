@@ -31,7 +31,7 @@ class Filed:
     """Changes when the file does."""
     place: Place
     run: RunInfo | None
-    """None where the file cannot be read."""
+    """The first track's. None where the file cannot be read."""
     problem: str = ""
 
 
@@ -94,7 +94,7 @@ def place_of(recording: Recording) -> Place:
     """Version 1 has none. There a resumed run is known by its beginning, which is the old one's."""
     if recording.header.place:
         return recording.header.place
-    settings = recording.settings
+    settings = recording.exam.tracks[0]
     identity = hashlib.sha256(f"{settings.programme.seed} {settings.run.subject}".encode())
     for item in recording.inputs():
         if isinstance(item, Block | CutSweep) and item.samples_uv.size:
@@ -114,7 +114,7 @@ def _order(filed: Filed) -> tuple[int, float]:
 def _filed(path: Path, stamp: tuple[int, int]) -> Filed:
     try:
         recording = Recording(path)
-        return Filed(path, stamp, place_of(recording), recording.settings.run)
+        return Filed(path, stamp, place_of(recording), recording.exam.run)
     except InputError as error:
         place = Place(request="", part=0, opened_s=time_in_name(path) or 0.0)
         return Filed(path, stamp, place, None, str(error))

@@ -36,13 +36,14 @@ class Journal:
     The file has a hidden name until `publish`, so that half a copy never passes for a resumed run.
     """
 
-    def __init__(self, folder: Path, run: RunInfo) -> None:
+    def __init__(self, folder: Path, run: RunInfo, what: str) -> None:
+        """`what` ends the file's name: the ear, or an exam's battery."""
         self._fault: OSError | None = None
         self._header: Header | None = None
         self._written = self._header_due = 0
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.path, self._descriptor = _create(folder, _stem(run))
+            self.path, self._descriptor = _create(folder, _stem(run, what))
         except OSError as error:
             raise JournalError(f"{folder}: cannot keep recordings here: {error.strerror}") from None
         self._on_disk = _draft(self.path)
@@ -122,12 +123,15 @@ def time_in_name(path: Path) -> float | None:
     return None
 
 
-def _stem(run: RunInfo) -> str:
+def _stem(run: RunInfo, what: str) -> str:
     """The label's plain letters and digits help to find a file; the whole label is inside."""
-    letters = unicodedata.normalize("NFKD", run.subject).encode("ascii", "ignore").decode()
-    label = "-".join(re.findall(r"[A-Za-z0-9]+", letters))[:40].rstrip("-")
     time = datetime.fromisoformat(run.started).strftime(NAME_TIME)
-    return "-".join(filter(None, (time, label, run.ear)))
+    return "-".join(filter(None, (time, _plain(run.subject), _plain(what))))
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[A-Za-z0-9]+", letters))[:40].rstrip("-")
 
 
 def _draft(path: Path) -> Path:

@@ -1,13 +1,14 @@
 """Reads a recording, whole or not."""
 
+import copy
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 from abrd.disk.text import open_input
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import Abort, Input
-from abrd.engine.outcome import Outcome, conclude
+from abrd.engine.outcome import Outcome, conclude_all
+from abrd.engine.settings import TrackSettings
 from abrd.recording.frames import MARKER, Damage, read_frames
 from abrd.recording.journal import SUFFIX
 from abrd.recording.records import (
@@ -20,14 +21,19 @@ from abrd.recording.records import (
 )
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError
-from abrd_protocol.results import Notice
+from abrd_drivers.sound.mix import Played
+from abrd_protocol.commands import TrackCommand
+from abrd_protocol.results import Notice, RunInfo
 
-TAILS_BYTES = (500_000, 8_000_000)  # where the closing record is looked for
+TAILS_BYTES = (500_000, 8_000_000, 64_000_000)  # where the closing records are looked for
 CUT_SHORT = "The recording ends before the run did."
 
 
 class Recording:
-    """Reads lazily, so memory does not grow with the file."""
+    """Reads lazily, so memory does not grow with the file.
+
+    What concerns one track needs one to be chosen, unless the recording has no other.
+    """
 
     def __init__(self, path: Path) -> None:
         found = find_recordings(path)
@@ -39,11 +45,31 @@ class Recording:
         header = next((r for r in self.records() if isinstance(r, Header)), None)
         if header is None:
             raise InputError(f"{self.path}: not an abrd recording, or cut within its header")
-        self.header = header
-        self.settings = header.settings
+        self.header, self.exam = header, header.settings
+        self._track = 0 if len(self.exam.tracks) == 1 else None
+        self._outcomes: list[Outcome] = []
+
+    @property
+    def track(self) -> int:
+        if self._track is None:
+            raise InputError(
+                f"{self.path}: is an exam of {len(self.exam.tracks)} tracks; choose from `tracks`"
+            )
+        return self._track
+
+    @property
+    def settings(self) -> TrackSettings:
+        return self.exam.tracks[self.track]
+
+    def tracks(self) -> list["Recording"]:
+        """The same file with each track chosen. They share what has been read."""
+        views = [copy.copy(self) for _ in self.exam.tracks]
+        for number, view in enumerate(views):
+            view._track = number
+        return views
 
     def records(self) -> Iterator[Record]:
-        self.damage = []
+        self.damage.clear()
         return self._read(0, self.damage)
 
     def _read(self, position: int, damage: list[str]) -> Iterator[Record]:
@@ -70,37 +96,58 @@ class Recording:
                 channels = record.channels
             if isinstance(record, Block | CutSweep) and record.samples_uv.shape[1] != channels:
                 continue  # damage took the record that announced this stream
-            if not isinstance(record, Header | Decision | Outcome):
+            if not (isinstance(record, Header | Decision | Outcome) or self._is_stray(record)):
                 yield record
 
+    def _is_stray(self, item: Input) -> bool:
+        """It names a track that this exam does not have."""
+        if isinstance(item, Played):
+            return any(click.track >= len(self.exam.tracks) for click in item.clicks)
+        return isinstance(item, TrackCommand) and (item.track or 0) >= len(self.exam.tracks)
+
     def new_engine(self) -> Engine:
-        engine = Engine(self.settings, self.header.stream)
+        engine = Engine(self.exam, self.header.stream)
         engine.begin()
         return engine
 
-    def stored_outcome(self) -> Outcome | None:
-        """What the run ended with, if it was closed. Quick, however long the recording."""
+    def stored_outcomes(self) -> list[Outcome] | None:
+        """What each track ended with, if the run was closed. Quick, however long the recording."""
         size = self.path.stat().st_size
-        tails = (self._read(max(0, size - tail), []) for tail in TAILS_BYTES)
-        return next((r for r in chain.from_iterable(tails) if isinstance(r, Outcome)), None)
+        for tail in TAILS_BYTES:
+            found = [r for r in self._read(max(0, size - tail), []) if isinstance(r, Outcome)]
+            if len(found) == len(self.exam.tracks):
+                return found
+            if tail >= size or (not found and tail != TAILS_BYTES[0]):
+                break
+        return None
 
-    def replay(self) -> Outcome:
+    def stored_outcome(self) -> Outcome | None:
+        outcomes = self.stored_outcomes()
+        return outcomes[self.track] if outcomes else None
+
+    def replay_all(self) -> list[Outcome]:
         """Feed it all to a new engine."""
         engine = self.new_engine()
         for item in self.inputs():
             engine.feed(item)
         # Version 1 holds no `Abort` for a run that found no triggers.
-        engine.feed(Abort(engine.objection or CUT_SHORT))
-        result = engine.result()
-        if self.damage:
-            result = result.model_copy(
-                update={"warnings": [*result.warnings, self.damage_notice()]}
-            )
-        return conclude(engine.assessment, result, self.settings.plan.expectations)
+        engine.feed(Abort(objection.reason if (objection := engine.objection) else CUT_SHORT))
+        return conclude_all(engine, [self.damage_notice()] if self.damage else [])
+
+    def replay(self) -> Outcome:
+        return self.replay_all()[self.track]
 
     def outcome(self) -> Outcome:
         """As it was decided live, or by replay where the run was never closed."""
-        return self.stored_outcome() or self.replay()
+        track = self.track
+        if not self._outcomes:
+            self._outcomes += self.stored_outcomes() or self.replay_all()
+        return self._outcomes[track]
+
+    def run_as_ended(self) -> RunInfo:
+        """Masking may have come on during the run."""
+        ended = self.settings.masks_as_needed and self.outcome().result.run
+        return self.settings.run.model_copy(update={"masking": ended.masking} if ended else {})
 
     def damage_notice(self) -> Notice:
         more = f" and {len(self.damage) - 3} more places" if len(self.damage) > 3 else ""

@@ -7,19 +7,19 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
-from abrd.engine.inputs import Abort, AmplifierLost, Input, Played, Restarted
+from abrd.engine.inputs import Abort, AmplifierLost, Input, Restarted
 from abrd.engine.outcome import Outcome
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import ExamSettings
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.checked import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
 from abrd_drivers.arrays import Floats32
 from abrd_drivers.sound.dose import Dose
-from abrd_drivers.sound.train import Click
+from abrd_drivers.sound.mix import Click, Played
 from abrd_protocol.commands import RunCommand
 from abrd_protocol.events import Event
-from abrd_protocol.model import StrictModel
+from abrd_protocol.model import MAX_TRACKS, StrictModel
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_POSITION = 2**53  # beyond it a float cannot count samples
 MAX_DOSE_PERCENT = 1e6
 _COMMAND: TypeAdapter[RunCommand] = TypeAdapter(RunCommand)
@@ -41,13 +41,13 @@ class Place(StrictModel):
 
 @dataclass(frozen=True)
 class Header:
-    settings: RunSettings
+    settings: ExamSettings
     stream: StreamInfo
     """The one that holds where this copy of the header stands."""
     abrd_version: str
     place: Place | None = None
     """None in version 1."""
-    queue: tuple[RunSettings, ...] = ()
+    queue: tuple[ExamSettings, ...] = ()
     """The runs that are to follow this one."""
 
 
@@ -92,13 +92,13 @@ def _fields(record: Record) -> dict[str, Any]:
             position = {"trigger": float(record.trigger), "start_ms": float(record.start_ms)}
             return {"kind": "sweep", **position, **_pack_samples(record.samples_uv)}
         case Played():
-            return {"kind": "clicks", "clicks": record.clicks}
+            return {"kind": "clicks", "clicks": record.clicks, "marks_s": record.marks_s}
         case StreamInfo():
             return {"kind": "stream", "stream": asdict(record)}
         case AmplifierLost():
             return {"kind": "amplifier_lost", "reason": record.reason}
         case Abort():
-            return {"kind": "abort", "reason": record.reason}
+            return {"kind": "abort", "reason": record.reason, "tracks": record.tracks}
         case Restarted():
             return {"kind": "restarted"}
         case Decision():
@@ -134,13 +134,14 @@ def _record(fields: dict[str, Any]) -> Record:
                 samples_uv=_unpack_samples(fields),
             )
         case "clicks":
-            return Played(tuple(_click(*click) for click in fields["clicks"]))
+            marks_s = tuple(_within(at, MAX_POSITION) for at in fields.get("marks_s", ()))
+            return Played(tuple(_click(*click) for click in fields["clicks"]), marks_s)
         case "stream":
             return _stream(fields["stream"])
         case "amplifier_lost":
             return AmplifierLost(str(fields["reason"]))
         case "abort":
-            return Abort(str(fields["reason"]))
+            return Abort(str(fields["reason"]), tuple(map(_track, fields.get("tracks", ()))))
         case "restarted":
             return Restarted()
         case "command":
@@ -152,14 +153,30 @@ def _record(fields: dict[str, Any]) -> Record:
         case "header":
             if fields["format_version"] > FORMAT_VERSION:
                 raise NewerFormatError(fields["format_version"])
+            read = ExamSettings.model_validate if fields["format_version"] >= 3 else _one_track
             return Header(
-                RunSettings.model_validate(fields["settings"]),
+                read(fields["settings"]),
                 _stream(fields["stream"]),
                 fields["abrd_version"],
                 Place.model_validate(fields["place"]) if fields.get("place") else None,
-                tuple(map(RunSettings.model_validate, fields.get("queue", ()))),
+                tuple(map(read, fields.get("queue", ()))),
             )
     raise ValueError(f"unknown kind of record {fields['kind']!r:.40}")
+
+
+def _one_track(fields: Any) -> ExamSettings:
+    """Versions 1 and 2 hold one track's settings, with those of the whole run among them."""
+    track = dict(fields)
+    whole = {
+        key: track.pop(key) for key in ("earlier_dose", "max_exposure_percent") if key in track
+    }
+    return ExamSettings.model_validate({"tracks": [track], **whole})
+
+
+def _track(number: int) -> int:
+    if number not in range(MAX_TRACKS):
+        raise ValueError(f"there is no track {number!r:.20}")
+    return int(number)
 
 
 def _within(value: float, limit: float) -> float:
@@ -168,12 +185,21 @@ def _within(value: float, limit: float) -> float:
     return float(value)
 
 
-def _click(time_s: float, level_db: float, polarity: int, dose: list[float] | None = None) -> Click:
+def _click(
+    time_s: float,
+    level_db: float,
+    polarity: int,
+    dose: list[float] | None = None,
+    track: int = 0,
+    masked: bool = False,
+) -> Click:
     return Click(
         _within(time_s, MAX_POSITION),
         _within(level_db, 200),
         int(_within(polarity, 1)),
         None if dose is None else Dose(*(_within(part, MAX_DOSE_PERCENT) for part in dose)),
+        _track(track),
+        bool(masked),
     )
 
 

@@ -10,6 +10,7 @@ from abrd.analysis.threshold import threshold_of
 from abrd.analysis.traces import Grid
 from abrd.engine.outcome import Outcome
 from abrd.engine.screening import screening_of
+from abrd.engine.track.track import qualified
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import append_change, read_changes, review_path
 from abrd_drivers.errors import RefusedError
@@ -33,6 +34,7 @@ class Reviewed(NamedTuple):
 def read_review(recording: Recording, outcome: Outcome) -> Reviewed:
     """Damage to the review costs the changes that it touches, and never the recording."""
     history, damage = read_changes(recording.path)
+    history = [change for change in history if (change.track or 0) == recording.track]
     latest, problems = {change.level_db: change for change in history}, [damage] if damage else []
     levels, changes = [], []
     for level in outcome.result.levels:
@@ -72,6 +74,7 @@ def _says_something(change: Change) -> bool:
 def _judged_again(result: Result, recording: Recording) -> Result:
     plan, screening = recording.settings.plan, None
     threshold = threshold_of({level.level_db: level.verdict for level in result.levels})
+    threshold = qualified(threshold, result.crosses_above_db)
     if plan.mode == "screen":
         tested = result.screening is not None and not result.failed
         screening = screening_of(threshold, plan.levels_db[0], tested=tested)

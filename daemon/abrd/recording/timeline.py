@@ -27,6 +27,7 @@ class PlacedClick(NamedTuple):
     level_db: float
     polarity: int
     fault: Fault
+    track: int
 
 
 @dataclass
@@ -39,6 +40,8 @@ class Part:
     gaps: list[range] = field(default_factory=list)
     """Samples that are missing or unusable on a channel that is measured."""
     clicks: list[PlacedClick] = field(default_factory=list)
+    triggers: list[float] = field(default_factory=list)
+    """The sync pulses, counted from its first sample."""
 
     def __post_init__(self) -> None:
         self.lowest_uv = np.full(self.stream.channels, np.inf)
@@ -81,7 +84,7 @@ class _Layout:
         sweeps = cut.sweeps
         columns = (cut.triggers, sweeps.level_db, sweeps.polarity, sweeps.fault)
         for trigger, level_db, polarity, fault in zip(*(c.tolist() for c in columns), strict=True):
-            yield PlacedClick(*self._position(trigger), level_db, polarity, Fault(fault))
+            yield PlacedClick(*self._position(trigger), level_db, polarity, Fault(fault), cut.track)
 
     def _position(self, trigger: float) -> tuple[int, float]:
         for index in reversed(range(self._first_of_stream, len(self.parts))):
@@ -91,13 +94,21 @@ class _Layout:
         return -1, np.nan
 
 
-def survey(recording: Recording) -> Timeline:
+def survey(recording: Recording, track: int | None = None) -> Timeline:
+    """With the clicks of one track, or of all."""
     layout, clicks = _Layout(recording.header.stream), []
-    measured = [channel - 1 for channel in recording.settings.amplifier.eeg_channels]
-    for item, cut in cut_again(recording):
+    measured = sorted(
+        {c - 1 for each in recording.exam.tracks for c in each.amplifier.eeg_channels}
+    )
+    for item, cuts in cut_again(recording, track=track):
         for rows_uv in layout.place(item):
             _measure(layout.parts[-1], rows_uv, measured)
-        for click in layout.locate(cut) if cut else ():
+        if isinstance(item, Block) and layout.parts:
+            layout.parts[-1].triggers += [
+                at - layout.parts[-1].first_sample for at in item.triggers
+            ]
+        placed = [click for cut in cuts for click in layout.locate(cut)]
+        for click in sorted(placed) if len(cuts) > 1 else placed:
             clicks.append(click)
             if click.part >= 0:
                 layout.parts[click.part].clicks.append(click)

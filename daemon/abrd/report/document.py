@@ -65,7 +65,7 @@ def _open(paths: Sequence[Path]) -> tuple[list[Recording], dict[Path, str]]:
             left_out[path] = f"{path}: holds no recordings"
         for each in found:
             try:
-                recordings.append(Recording(each))
+                recordings += Recording(each).tracks()
             except InputError as error:
                 left_out[each] = str(error)
     if not recordings:
@@ -78,7 +78,9 @@ def _pages(recordings: list[Recording], left_out: int, warnings: list[str]) -> I
     for number, recording in enumerate(recordings, 1):
         findings = read_findings(recording)
         notices = [*findings.automatic.warnings, *findings.notices]
-        warnings += [notice.message for notice in notices if notice.code in DAMAGE_CODES]
+        warnings += [
+            n.message for n in notices if n.code in DAMAGE_CODES and n.message not in warnings
+        ]
         yield draw_page(findings, f"Page {number} of {len(recordings)}{missing}")
 
 

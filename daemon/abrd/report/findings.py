@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from abrd.analysis.profiles import Profile
+from abrd.engine.settings import TrackSettings
 from abrd.recording.arrays import AverageArrays, average_arrays
 from abrd.recording.folder import Folder
 from abrd.recording.reader import Recording
@@ -32,6 +33,7 @@ class Row:
 class Findings:
     file_name: str
     header: Header
+    settings: TrackSettings
     automatic: Result
     reviewed: Result
     rows: list[Row]
@@ -41,11 +43,11 @@ class Findings:
 
     @property
     def run(self) -> RunInfo:
-        return self.header.settings.run
+        return self.settings.run
 
     @property
     def profile(self) -> Profile:
-        return self.header.settings.plan.expectations
+        return self.settings.plan.expectations
 
     @property
     def colour(self) -> str:
@@ -65,7 +67,7 @@ def read_findings(recording: Recording) -> Findings:
     outcome = recording.outcome()
     reviewed, in_force, lost = read_review(recording, outcome)
     changes = {change.level_db: change for change in in_force}
-    run, path = recording.settings.run, recording.path
+    run, path = recording.exam.run, recording.path
     if run.next_ears or outcome.result.failed:
         notices += Folder(path.parent).notices(run, path.name)
     known = {notice.code for notice in outcome.result.warnings}
@@ -73,6 +75,7 @@ def read_findings(recording: Recording) -> Findings:
     return Findings(
         file_name=recording.path.name,
         header=recording.header,
+        settings=recording.settings.model_copy(update={"run": recording.run_as_ended()}),
         automatic=outcome.result,
         reviewed=reviewed,
         rows=[

@@ -30,7 +30,7 @@ class Waterfall:
 
     def draw(self) -> None:
         self._draw_time_axis()
-        settings = self._findings.header.settings
+        settings = self._findings.settings
         blanked_ms = settings.blank_ms - settings.programme.stimulus.delay_ms
         self._sheet.fill(
             self._box._replace(right=max(self._x_mm(blanked_ms), self._box.left)), BLANKED

@@ -8,7 +8,7 @@ from abrd.recording.cutting import reject_uv
 from abrd.report.findings import Findings, Row
 from abrd_drivers.sound.calibration import CalibrationEntry
 from abrd_protocol.results import Result
-from abrd_protocol.words import describe_exposure
+from abrd_protocol.words import describe_exposure, describe_stimulus
 
 DISCLAIMER = "Research software, not a certified medical device."
 SIMULATED = "SIMULATED. The rig was a simulation: this is not a measurement of any ear."
@@ -38,7 +38,7 @@ def sentence(text: str) -> str:
 
 def conditions(findings: Findings) -> str:
     run = findings.run
-    stimulus = f"{run.stimulus[3:]} Hz tone pip" if "pip" in run.stimulus else run.stimulus
+    stimulus = describe_stimulus(run.stimulus)
     transducer = TRANSDUCERS.get(run.transducer, run.transducer)
     masking = "masking on" if run.masking else "not masked"
     return f"{run.ear.capitalize()} ear, {stimulus}, {transducer}, {masking}"
@@ -46,7 +46,7 @@ def conditions(findings: Findings) -> str:
 
 def headline(result: Result, findings: Findings) -> str:
     if findings.run.mode == "screen":
-        level_db = findings.header.settings.plan.levels_db[0]
+        level_db = findings.settings.plan.levels_db[0]
         return f"{(result.screening or 'no result').capitalize()} at {level_db:g} {findings.unit}"
     if result.threshold.level_db is None:
         return "Not determined"
@@ -58,6 +58,8 @@ def meaning(result: Result, findings: Findings) -> str:
     present = [level.level_db for level in result.levels if level.verdict == "present"]
     absent = [level.level_db for level in result.levels if level.verdict == "absent"]
     unit = findings.unit
+    if result.threshold.unproven:
+        return f"The response at {min(present):g} {unit} may come from the other ear."
     if not present and not absent:
         return "No level reached a verdict, so this says nothing about hearing."
     if not present:
@@ -70,7 +72,7 @@ def meaning(result: Result, findings: Findings) -> str:
 
 
 def settings_table(findings: Findings) -> list[tuple[str, str]]:
-    settings, stream, run = findings.header.settings, findings.header.stream, findings.run
+    settings, stream, run = findings.settings, findings.header.stream, findings.run
     cap = f"capped at {run.max_level_db:g} {findings.unit}"
     start_ms, end_ms = findings.profile.response_ms
     exposure = findings.automatic.exposure
@@ -138,8 +140,8 @@ def _calibration(entry: CalibrationEntry, in_nhl: bool) -> str:
 
 
 def _masking(findings: Findings) -> str:
-    programme = findings.header.settings.programme
-    if programme.masker is None:
+    programme = findings.settings.programme
+    if programme.masker is None or not findings.run.masking:
         return ""
     return (
         f"noise in the other ear at levels above {programme.sound.attenuation_db:g} "
@@ -148,13 +150,13 @@ def _masking(findings: Findings) -> str:
 
 
 def _input(findings: Findings) -> str:
-    amplifier, rate_hz = findings.header.settings.amplifier, findings.header.stream.sample_rate_hz
+    amplifier, rate_hz = findings.settings.amplifier, findings.header.stream.sample_rate_hz
     channels = " less ".join(map(str, amplifier.eeg_channels))
     return f"{rate_hz:,.6g} Hz, channel {channels}{', inverted' * amplifier.invert}"
 
 
 def _averaging(findings: Findings) -> str:
-    settings = findings.header.settings
+    settings = findings.settings
     low_hz, high_hz = usable_band_hz(settings.plan.band_hz, findings.header.stream.sample_rate_hz)
     return (
         f"{low_hz:g}-{high_hz:g} Hz, {settings.criteria.average}, "
@@ -163,7 +165,7 @@ def _averaging(findings: Findings) -> str:
 
 
 def _criteria(findings: Findings) -> str:
-    criteria = findings.header.settings.criteria
+    criteria = findings.settings.criteria
     size_nv = criteria.absent_size_nv or findings.profile.absent_size_nv
     return (
         f"sequential test{' and UK criteria' * (criteria.rule == 'uk')}, set for at most "

@@ -22,7 +22,7 @@ from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.stimuli import waveform
 from abrd_protocol.model import Ear
 
-TRANSIENTS = ("click", "chirp")
+TRANSIENTS = ("click", "chirp")  # a pip or an octave-wide chirp is read from its steady tone
 LOWEST_FULL_SCALE_DB = 60.0
 DELAY_MS = (0.0, 10.0)
 INTRODUCTION = f"""\

@@ -31,13 +31,19 @@ def _muted_findings(config: Config, rig: Rig) -> list[Finding]:
         if config.simulation is None and config.calibration.exists():
             rig.calibration().check_sync(config.sound)
         run = play_muted(rig, plan_muted_run(config))
+        left = config.montage.left_channel and play_muted(rig, plan_muted_run(config, "left"))
     except AmplifierError as error:
         fix = "Check its power, its cable and amplifier.url; `abrd probe` listens to it alone."
         return [judged("amplifier", str(error), fix, fail=True)]
     except AbrdError as error:
         fix = "Mend this, then check again: the rest needs the sync pulse."
         return [judged("sound", str(error), fix, fail=True)]
-    return timing_findings(run) + eeg_findings(run)
+    on_the_left = (
+        [f.model_copy(update={"name": f"{f.name}-left"}) for f in eeg_findings(left)]
+        if left
+        else []
+    )
+    return timing_findings(run) + eeg_findings(run) + on_the_left
 
 
 def _calibration_findings(config: Config, rig: Rig) -> list[Finding]:

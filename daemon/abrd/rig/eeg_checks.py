@@ -26,7 +26,7 @@ def eeg_findings(run: MutedRun) -> list[Finding]:
     findings = [_electrodes(run), _mains(run)]
     if sum(map(len, clean_uv)) < MIN_SWEEPS:
         return findings + [skipped(name, NO_SWEEPS) for name in ("noise", "leak", "no-sound")]
-    window = run.cutter.grid.window(*run.settings.plan.expectations.response_ms)
+    window = run.cutter.grids[0].window(*run.settings.plan.expectations.response_ms)
     sweeps_uv = np.concatenate(clean_uv)[:, window]
     return [*findings, _noise(run, sweeps_uv), _leak(run), _no_sound(sweeps_uv)]
 

@@ -15,8 +15,8 @@ from abrd_drivers.errors import InputError
 from abrd_drivers.sound.calibration import MASKING, Method
 from abrd_drivers.sound.plausibility import TRANSIENT_TONE, fits_tone
 from abrd_drivers.sound.settings import SoundSettings
-from abrd_drivers.sound.stimuli import pip_frequency_hz, swing_db
-from abrd_protocol.model import Ear
+from abrd_drivers.sound.stimuli import swing_db
+from abrd_protocol.model import Ear, centre_frequency_hz
 
 FIRST_DBFS, STEP_DB = -60.0, 10.0
 CLEAR_DB_SPL = 70.0  # well above a room's rumble, which an unweighted meter shows
@@ -56,7 +56,7 @@ class Bench:
 
     def _steady_db(self, signal: Signal, stimulus: str) -> tuple[float, float]:
         """The level of a tone or noise at full scale, and the height that was last played."""
-        name = "noise" if stimulus == MASKING else f"{pip_frequency_hz(stimulus):g} Hz tone"
+        name = "noise" if stimulus == MASKING else f"{centre_frequency_hz(stimulus):g} Hz tone"
 
         def read(height_dbfs: float) -> float:
             question = f"A {name} plays at {height_dbfs:g} dBFS. Level in dB SPL"

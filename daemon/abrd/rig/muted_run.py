@@ -7,15 +7,16 @@ import numpy as np
 
 from abrd.analysis.mains import strongest_hum
 from abrd.engine.inputs import AmplifierLost
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
+from abrd.engine.signal.clock_map import Onset
 from abrd.engine.signal.epochs import EpochCutter, Epochs
-from abrd.engine.signal.matching import Match
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.service.amplifier_link import Arrival
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import AmplifierError
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.output import Output
 
 PULSES_S = 10.0
@@ -28,12 +29,12 @@ HUM_WINDOW_S = 1.0
 
 
 class MutedRun:
-    def __init__(self, settings: RunSettings, info: StreamInfo) -> None:
+    def __init__(self, settings: TrackSettings, info: StreamInfo) -> None:
         self.settings = settings
-        self.cutter = EpochCutter(settings, info)
+        self.cutter = EpochCutter([settings], info)
         self.triggers = self.samples_lost = self.restarts = self.underflows = 0
         self.leads_off: set[int] = set()
-        self.matches: list[Match] = []
+        self.matches: list[Onset] = []
         self.sweeps: list[Sweeps] = []
         self.pulses_uv: list[Floats] = []
         """The raw EEG about each trigger, which the engine blanks."""
@@ -44,18 +45,18 @@ class MutedRun:
 
     @property
     def played(self) -> int:
-        return self.cutter.matcher.played
+        return self.cutter.clock.played.total()
 
     def record(self, rig: Rig, output: Output) -> None:
         rate_hz, level_db = self.settings.plan.rate_hz, self.settings.plan.levels_db[0]
         while self.played < rate_hz * (PULSES_S if self.triggers else UNANSWERED_S):
-            self.cutter.add_clicks(output.play(level_db))
+            self.cutter.add_played(output.play(solo(level_db)))
             self._add(rig.read(READ_S))
         # The last pulses are still on their way. An amplifier that cuts sweeps now sends nothing.
         until = self._samples + TAIL_S * self.cutter.info.sample_rate_hz
         deadline_s = time.monotonic() + 3 * TAIL_S
         while self._samples < until and time.monotonic() < deadline_s:
-            self.cutter.add_clicks(output.play(None))
+            self.cutter.add_played(output.play(()))
             self._add(rig.read(READ_S))
         self.underflows = output.underflows
 
@@ -86,25 +87,25 @@ class MutedRun:
             self.samples_lost += block.first_sample - self._next_sample
         self._next_sample = block.first_sample + rows
         self._samples += rows
-        stream, rate_hz = self.cutter.stream, self.cutter.info.sample_rate_hz
+        stream, rate_hz = self.cutter.lanes[0].stream, self.cutter.info.sample_rate_hz
         window, held = round(HUM_WINDOW_S * rate_hz), stream.end - stream.start
         if held >= window and self._samples >= window * (len(self.hums) + 1):
             self.hums.append(strongest_hum(stream.raw_uv[held - window : held], rate_hz))
 
     def _keep(self, epochs: Epochs) -> None:
-        self.matches += epochs.matches
-        self.sweeps.append(epochs.sweeps)
+        self.matches += epochs.onsets
+        self.sweeps.append(epochs.sweeps[0])
         if self.cutter.cut or self.restarts:
             return
-        stream, info = self.cutter.stream, self.cutter.info
+        stream, info = self.cutter.lanes[0].stream, self.cutter.info
         first, last = (round((ms + info.delay_ms) * info.sample_rate_hz / 1000) for ms in PULSE_MS)
-        for match, fault in zip(epochs.matches, epochs.sweeps.fault, strict=True):
+        for match, fault in zip(epochs.onsets, epochs.sweeps[0].fault, strict=True):
             at = round(match.trigger_s * info.sample_rate_hz) - stream.start
             if not fault and at + first >= 0:
                 self.pulses_uv.append(np.array(stream.raw_uv[at + first : at + last]))
 
 
-def play_muted(rig: Rig, settings: RunSettings) -> MutedRun:
+def play_muted(rig: Rig, settings: TrackSettings) -> MutedRun:
     """Raises AmplifierError, SoundError or RefusedError where there is nothing to judge."""
     info = _await_stream(rig)
     with closing(rig.open_output(settings.programme)) as output:

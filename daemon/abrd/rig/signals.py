@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Literal, Protocol, Self
 
 from abrd_drivers.errors import SoundError
+from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.output import Output
 from abrd_drivers.sound.programme import NOMINAL_FULL_SCALE_DB, Programme, uncalibrated_entry
 from abrd_drivers.sound.settings import SoundSettings
@@ -78,9 +79,11 @@ class Signal:
         try:
             while not self._closing.wait(RENEW_S):
                 level_db, until_s = self._wanted
-                if played := self._card.play(level_db if time.monotonic() < until_s else None):
+                if played := self._card.play(
+                    solo(level_db if time.monotonic() < until_s else None)
+                ):
                     with self._changed:
-                        self._sounding_db = played[-1].level_db
+                        self._sounding_db = played.clicks[-1].level_db
                         self._changed.notify_all()
         except Exception as error:
             with self._changed:

@@ -24,9 +24,10 @@ threshold_db = 30             # "none" is a deaf ear
 """
 OPTIONAL_TABLES = """\
 [stimulus]
-# kind = "click"              # or "chirp", or a tone pip such as "pip4000"; calibrate each
+# kind = "click"              # or "chirp", "pip4000", "chirp4000" and so on; calibrate each
 # rate_hz = 45.1
 # polarity = "alternating"    # a click may also be "condensation" or "rarefaction"
+sync = "marks"                # "each": a pulse with each stimulus, if the amplifier cuts sweeps
 # masking = false             # true plays noise to the other ear, which takes two earphones
 
 [decision]

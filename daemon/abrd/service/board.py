@@ -6,22 +6,25 @@ import numpy as np
 
 from abrd.analysis.norms import wave_v_norm
 from abrd.analysis.profiles import PROFILES
+from abrd.engine.engine import Engine
 from abrd.engine.outcome import Outcome
 from abrd_protocol.events import (
     Eeg,
     Event,
+    ExamFinished,
+    ExamStarted,
     Finished,
-    LevelChanged,
     NormPoint,
     RunStarted,
     State,
     ThresholdUpdated,
+    TrackEvent,
     VerdictReached,
     WarningRaised,
     WavesMarked,
 )
 from abrd_protocol.marks import Marks
-from abrd_protocol.replacing import Key, key_of
+from abrd_protocol.replacing import Key, answered_by, key_of, replaces_all, unwrapped
 from abrd_protocol.results import RunInfo
 
 
@@ -31,10 +34,10 @@ class Board:
 
     def post(self, events: Iterable[Event]) -> None:
         for event in events:
-            if isinstance(event, RunStarted):
+            if replaces_all(event):
                 self._latest.clear()
-            elif isinstance(event, LevelChanged):  # it answers the last recommendation
-                self._latest.pop(("recommendation", None), None)
+            elif answered := answered_by(event):
+                self._latest.pop(answered, None)
             if not isinstance(event, State | Eeg):
                 key = key_of(event)
                 self._latest.pop(key, None)
@@ -43,21 +46,43 @@ class Board:
     def events(self) -> list[Event]:
         return list(self._latest.values())
 
-    def news(self, events: Iterable[Event]) -> list[Event]:
-        """Those that say something new, with changed marks numbered as revisions."""
-        fresh = []
-        for event in events:
-            old = self._latest.get(key_of(event))
-            if isinstance(event, WavesMarked) and isinstance(old, WavesMarked):
-                revision = old.revision + (old.marks != event.marks)
-                event = event.model_copy(update={"revision": revision})
-            elif isinstance(event, WavesMarked) and event.marks == Marks(
-                level_db=event.marks.level_db
-            ):
-                continue
-            if event != old and not (old and isinstance(event, WarningRaised)):
-                fresh.append(event)
+    def news(self, event: Event) -> Event | None:
+        """None if it says nothing new. Changed marks are numbered as revisions."""
+        old = self._latest.get(key_of(event))
+        fresh = _news(unwrapped(event), old and unwrapped(old))
+        if fresh and isinstance(event, TrackEvent):
+            return event.model_copy(update={"event": fresh})
         return fresh
+
+
+def _news(event: Event, old: Event | None) -> Event | None:
+    if isinstance(event, WavesMarked) and isinstance(old, WavesMarked):
+        event = event.model_copy(update={"revision": old.revision + (old.marks != event.marks)})
+    elif isinstance(event, WavesMarked) and event.marks == Marks(level_db=event.marks.level_db):
+        return None
+    return None if event == old or (old and isinstance(event, WarningRaised)) else event
+
+
+def opening_events(engine: Engine) -> list[Event]:
+    events: list[Event] = [ExamStarted(exam=exam)] if (exam := engine.settings.info) else []
+    for track in engine.tracks:
+        events += engine.addressed(track.number, [opening_event(track.settings.run)])
+    return events
+
+
+def closing_events_of(engine: Engine, outcomes: list[Outcome]) -> list[Event]:
+    if engine.settings.battery is None:
+        return closing_events(outcomes[0])
+    events: list[Event] = []
+    shared = engine.shared_codes
+    for number, outcome in enumerate(outcomes):
+        own = [
+            event
+            for event in closing_events(outcome)[:-1]
+            if not (isinstance(event, WarningRaised) and event.code in shared)
+        ]
+        events += engine.addressed(number, own)
+    return [*events, ExamFinished(results=[outcome.result for outcome in outcomes])]
 
 
 def opening_event(run: RunInfo) -> RunStarted:

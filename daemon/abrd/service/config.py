@@ -11,7 +11,7 @@ from abrd.engine.criteria import Criteria
 from abrd.service.toml_files import read_toml
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import InputError
-from abrd_drivers.simulation.settings import SimulationSettings
+from abrd_drivers.simulation.settings import LEFT_EEG_CHANNEL, SimulationSettings
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_protocol.model import Level, Polarity, ProfileName, Rate, Stimulus, StrictModel
 
@@ -46,6 +46,8 @@ class StimulusSettings(StrictModel):
     rate_hz: Rate | None = None
     polarity: Polarity = "alternating"
     masking: bool = False
+    sync: Literal["marks", "each"] | None = None
+    """Clock marks, or a pulse with each stimulus. By default an exam has marks, a plain run not."""
 
 
 class FilterSettings(StrictModel):
@@ -82,6 +84,13 @@ class Config(StrictModel):
         if self.simulation and "amplifier" in self.model_fields_set:
             raise ValueError("give [amplifier] or [simulation], not both")
         return self
+
+    @property
+    def montage(self) -> AmplifierSettings:
+        """`amplifier`, or the channels of the simulated rig."""
+        if self.simulation and self.simulation.electrodes == "each-ear":
+            return self.amplifier.model_copy(update={"left_channel": LEFT_EEG_CHANNEL})
+        return self.amplifier
 
     @property
     def cap_db(self) -> float:

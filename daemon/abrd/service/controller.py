@@ -13,21 +13,23 @@ from abrd.engine.inputs import Abort, AmplifierLost, Input
 from abrd.engine.not_done import untested_ears
 from abrd.service import archive
 from abrd.service.amplifier_link import Arrival
-from abrd.service.board import closing_events
+from abrd.service.board import closing_events_of
 from abrd.service.config import Config
 from abrd.service.config_watch import ConfigWatch
+from abrd.service.exam_planning import plan_exams
 from abrd.service.lifecycle import Cue, Hold, LifeCycle, Stage
 from abrd.service.opening import Interrupted, Opener, Planned, Work
-from abrd.service.planning import plan_runs, present_cap_db
+from abrd.service.planning import present_cap_db
 from abrd.service.publisher import Publisher
 from abrd.service.rigs import Rig
 from abrd.service.run import Run
+from abrd.service.run_state import run_state
 from abrd_drivers.amplifiers.base import Block, StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
 from abrd_protocol import commands
-from abrd_protocol.events import Event, State, WarningRaised
+from abrd_protocol.events import Event, ExamEvent, State, WarningRaised
 from abrd_protocol.replies import Ok, Refused, Reply, Snapshot
-from abrd_protocol.words import describe_run
+from abrd_protocol.words import describe_exam, describe_run
 
 LONG_BREAK_S = 60.0  # after a longer one, sound would come back with nobody expecting it
 # Unlike the monotonic clock, it goes on while the computer sleeps.
@@ -38,6 +40,7 @@ _CUES = {
     "stop": Cue.STOP,
     "set_level": Cue.STEER,
     "skip_level": Cue.STEER,
+    "end_track": Cue.STEER,
 }
 
 T = TypeVar("T")
@@ -86,7 +89,7 @@ class Controller:
             return self._reader.submit(_guarded, lambda: archive.answer(command, folder, running))
         if isinstance(command, commands.GetState):
             reply.set_result(self.snapshot())
-        elif isinstance(command, commands.Start | commands.ResumeRecording):
+        elif isinstance(command, commands.StartCommand):
             if refusal := _guarded(lambda: self._start(command, reply)):
                 reply.set_result(refusal)
         else:
@@ -124,27 +127,31 @@ class Controller:
 
     def state(self) -> State:
         life, lost = self._life, self._life.why(Hold.NO_AMPLIFIER)
-        state = _run_state(self._run) if self._run else self._last_run
+        state = run_state(self._run) if self._run else self._last_run
+        request = self._run and not self._run.finished and self._run.engine.request
         now = {
             "phase": life.phase,
             "silent_because": tuple(hold.value for hold in life.holds),
             "amplifier_connected": lost is None,
-            "detail": lost or ("an electrode is off" if self._lead_is_off else ""),
+            "detail": lost or request or ("an electrode is off" if self._lead_is_off else ""),
         }
         return (State(phase="starting") if self._opening else state).model_copy(update=now)
 
     def snapshot(self) -> Snapshot:
         events, rig = self._publisher.board.events(), self._watch.look().rig_info()
-        return Snapshot(state=self.state(), events=events, rig=rig)
+        return Snapshot(
+            state=self.state(),
+            events=[event for event in events if not isinstance(event, ExamEvent)],
+            exam_events=[event for event in events if isinstance(event, ExamEvent)],
+            rig=rig,
+        )
 
-    def _start(
-        self, command: commands.Start | commands.ResumeRecording, reply: Future[Reply]
-    ) -> None:
+    def _start(self, command: commands.StartCommand, reply: Future[Reply]) -> None:
         """`reply` is given once the run is open."""
         in_force = self._watch.for_a_new_run()
-        if isinstance(command, commands.Start):
+        if isinstance(command, commands.Start | commands.StartExam):
             try:
-                runs = plan_runs(self._config, self._rig.calibration(), command, in_force.edited)
+                runs = plan_exams(self._config, self._rig.calibration(), command, in_force.edited)
             except RefusedError as error:  # the edit may be its cause, or a mend not yet applied
                 raise RefusedError(". ".join(filter(None, (str(error), in_force.notice)))) from None
             self._life.fire(Cue.START, queue=map(Planned, runs))
@@ -168,7 +175,12 @@ class Controller:
                 self._publisher.emit_news(_not_done(dropped, run.message))
             return
         self._run = run
-        log.info("recording %s: %r", run.settings.run.recording, describe_run(run.settings.run))
+        first, exam = run.settings.run, run.settings.info
+        log.info(
+            "recording %s: %r",
+            first.recording,
+            describe_exam(exam) if exam else describe_run(first),
+        )
         self._publisher.begin_run(run.engine)
         # The amplifier may have changed or gone while the run was being opened.
         lost = self._life.why(Hold.NO_AMPLIFIER)
@@ -201,7 +213,7 @@ class Controller:
             self._life.fire(Cue.AMPLIFIER_BACK)
             self._stream, self._lead_is_off, self._unbroken_at = arrival, False, self._clock()
         elif isinstance(arrival, Block) and len(arrival.samples_uv):
-            off = set(arrival.leads_off) & set(self._config.amplifier.eeg_channels)
+            off = set(arrival.leads_off) & set(self._config.montage.eeg_channels)
             self._lead_is_off = bool(off)
 
     def _notice_a_long_break(self) -> None:
@@ -222,21 +234,22 @@ class Controller:
     def _sound(self, run: Run) -> None:
         """The one place where sound is asked for."""
         edited = self._watch.look().edited
-        run.end_if_it_must(present_cap_db(edited, run.settings) if edited else math.inf)
-        self._life.fire(Cue.NO_LEVEL_WANTED if run.level_db is None else Cue.LEVEL_WANTED)
+        run.end_what_must_end(lambda track: present_cap_db(edited, track) if edited else math.inf)
+        silent = Cue.OTHER_SIDE_WANTED if run.engine.request else Cue.NO_LEVEL_WANTED
+        self._life.fire(Cue.LEVEL_WANTED if run.mix else silent)
         run.play(aloud=self._life.sounds)
 
     def _close_finished_run(self) -> None:
         if not (run := self._run) or not run.finished:
             return
-        outcome = run.close()
-        result, self._run = outcome.result, None
-        self._last_run = _run_state(run)
-        log.log(logging.ERROR if result.failed else logging.INFO, "run ended: %s", result.reason)
-        if result.failed:
+        outcomes, self._run = run.close(), None
+        self._last_run = run_state(run)
+        for failed, reason in dict.fromkeys((o.result.failed, o.result.reason) for o in outcomes):
+            log.log(logging.ERROR if failed else logging.INFO, "run ended: %s", reason)
+        if any(outcome.result.failed for outcome in outcomes):
             self._life.fire(Cue.FAILED)
         dropped = self._life.fire(Cue.CLOSED)
-        self._publisher.end_run([*_not_done(dropped), *closing_events(outcome)])
+        self._publisher.end_run([*_not_done(dropped), *closing_events_of(run.engine, outcomes)])
         if self._life.stage is Stage.OPENING:
             self._open_next(None)
 
@@ -244,20 +257,6 @@ class Controller:
 def _not_done(dropped: list[Work], why: str = "") -> list[Event]:
     ears = [work.settings.run.ear for work in dropped if isinstance(work, Planned)]
     return [WarningRaised(**dict(notice)) for notice in untested_ears(ears, why)]
-
-
-def _run_state(run: Run) -> State:
-    """Less the phase and the rig, which are the life cycle's."""
-    engine = run.engine
-    return State(
-        phase="idle",
-        run=run.settings.run,
-        level_db=run.level_db,
-        counts=engine.counts,
-        elapsed_s=engine.counts.played / run.settings.plan.rate_hz,
-        time_left_s=None if run.finished else engine.assessment.time_left_s,
-        exposure=engine.exposure.summary(),
-    )
 
 
 def _guarded(work: Callable[[], T]) -> T | Refused:

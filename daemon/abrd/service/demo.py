@@ -10,8 +10,8 @@ from abrd.service.config import Config
 from abrd.service.controller import Controller
 from abrd.service.rigs import Rig, open_rig
 from abrd_drivers.errors import RefusedError
-from abrd_protocol.commands import Start, Stop
-from abrd_protocol.events import Event, Finished
+from abrd_protocol.commands import Start, StartExam, Stop
+from abrd_protocol.events import Event, ExamFinished, Finished
 from abrd_protocol.replies import Refused
 
 T = TypeVar("T")
@@ -31,13 +31,13 @@ class _AtOnce(Executor):
 
 def run_in_process(
     config: Config,
-    start: Start,
+    start: Start | StartExam,
     *,
     live: bool = False,
     stop: threading.Event | None = None,
     rig: Rig | None = None,
 ) -> Iterator[Event]:
-    """The events of the run, or of one for each ear."""
+    """The events of the exam or the run, or of one run for each ear."""
     with closing(rig or open_rig(config)) as opened:
         controller = Controller(config, opened, live=live, opener=_AtOnce())
         try:
@@ -51,7 +51,7 @@ def run_in_process(
                 if reply.done() and isinstance(refusal := reply.result(), Refused):
                     raise RefusedError(refusal.message)
                 yield from events
-                if any(isinstance(event, Finished) for event in events):
+                if any(isinstance(event, Finished | ExamFinished) for event in events):
                     busy = controller.state().phase != "idle"
         finally:
             controller.close("The run was interrupted.")

@@ -32,6 +32,7 @@ class Hold(StrEnum):
     LONG_BREAK = "long_break"
     NO_AMPLIFIER = "no_amplifier"
     NO_LEVEL = "no_level"
+    CHANGE_SIDES = "change_sides"
 
 
 class Cue(Enum):
@@ -46,6 +47,7 @@ class Cue(Enum):
     NOT_OPENED = auto()
     LEVEL_WANTED = auto()
     NO_LEVEL_WANTED = auto()
+    OTHER_SIDE_WANTED = auto()
     FAILED = auto()
     CLOSED = auto()
     # From the rig and the clock.
@@ -70,6 +72,7 @@ class MisuseError(Exception):
 IDLE, OPENING, CANCELLING, RECORDING, STOPPING = Stage
 ANY = tuple(Stage)
 UNTIL_SOMEONE_ASKS = (Hold.PAUSED, Hold.LONG_BREAK)
+THE_RUNS_OWN = (Hold.NO_LEVEL, Hold.CHANGE_SIDES)
 
 # There is sound only while RECORDING with no hold. The reasons behind the rows:
 #
@@ -98,11 +101,16 @@ TRANSITIONS: list[tuple[Cue, tuple[Stage, ...], Move | str]] = [
     (Cue.OPENED, (OPENING,), Move(RECORDING, sets=Hold.NO_LEVEL)),
     (Cue.OPENED, (CANCELLING,), "the run was stopped before it began"),
     (Cue.NOT_OPENED, (OPENING, CANCELLING), Move(IDLE)),
-    (Cue.LEVEL_WANTED, (RECORDING, STOPPING), Move(lifts=(Hold.NO_LEVEL,))),
-    (Cue.NO_LEVEL_WANTED, (RECORDING, STOPPING), Move(sets=Hold.NO_LEVEL)),
+    (Cue.LEVEL_WANTED, (RECORDING, STOPPING), Move(lifts=THE_RUNS_OWN)),
+    (Cue.NO_LEVEL_WANTED, (RECORDING, STOPPING), Move(sets=Hold.NO_LEVEL, lifts=THE_RUNS_OWN)),
+    (
+        Cue.OTHER_SIDE_WANTED,
+        (RECORDING, STOPPING),
+        Move(sets=Hold.CHANGE_SIDES, lifts=THE_RUNS_OWN),
+    ),
     (Cue.FAILED, (RECORDING, STOPPING), Move(STOPPING)),
-    (Cue.CLOSED, (RECORDING,), Move(OPENING, lifts=(Hold.NO_LEVEL,))),  # IDLE with no more work
-    (Cue.CLOSED, (STOPPING,), Move(IDLE, lifts=(Hold.NO_LEVEL,))),
+    (Cue.CLOSED, (RECORDING,), Move(OPENING, lifts=THE_RUNS_OWN)),  # IDLE with no more work
+    (Cue.CLOSED, (STOPPING,), Move(IDLE, lifts=THE_RUNS_OWN)),
     (Cue.AMPLIFIER_LOST, ANY, Move(sets=Hold.NO_AMPLIFIER)),
     (Cue.AMPLIFIER_BACK, ANY, Move(lifts=(Hold.NO_AMPLIFIER,))),
     (Cue.LONG_BREAK, ANY, Move(sets=Hold.LONG_BREAK)),

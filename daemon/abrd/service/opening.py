@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from abrd.engine.inputs import Input, Played
-from abrd.engine.settings import RunSettings
+from abrd.engine.inputs import Input
+from abrd.engine.settings import ExamSettings
 from abrd.recording.daily_dose import earlier_dose
 from abrd.recording.folder import Folder, place_of
 from abrd.recording.reader import Recording
@@ -18,6 +18,7 @@ from abrd.service.rigs import Rig
 from abrd.service.run import Run
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import RefusedError
+from abrd_drivers.sound.mix import Played
 from abrd_protocol.results import Notice
 
 CONFIGURATION_CHANGED = "configuration_changed"
@@ -25,7 +26,7 @@ CONFIGURATION_CHANGED = "configuration_changed"
 
 @dataclass(frozen=True)
 class Planned:
-    settings: RunSettings
+    settings: ExamSettings
     after: Place | None = None
     """The request's last recording so far. None begins a request."""
 
@@ -78,8 +79,8 @@ class Opener:
 
     def _open(
         self,
-        settings: RunSettings,
-        queue: tuple[RunSettings, ...],
+        settings: ExamSettings,
+        queue: tuple[ExamSettings, ...],
         after: Place | None,
         stream: StreamInfo,
         inherited: Iterator[Input] | None = None,
@@ -102,18 +103,20 @@ class Opener:
         settings = settings.model_copy(update=present)
         return Run(settings, stream, self.rig, folder, place, queue, inherited)
 
-    def _check(self, settings: RunSettings) -> None:
+    def _check(self, settings: ExamSettings) -> None:
         config, edited = self.in_force.config, self.in_force.edited
-        check_resumable(config, self.rig.calibration(), settings, edited)
+        calibration = self.rig.calibration()
+        for track in settings.tracks:
+            check_resumable(config, calibration, track, edited)
 
 
-def _with(settings: RunSettings, notice: Notice | None) -> RunSettings:
+def _with(settings: ExamSettings, notice: Notice | None) -> ExamSettings:
     return settings.model_copy(update={"notices": (*settings.notices, *filter(None, [notice]))})
 
 
 def _inputs_before_failure(recording: Recording) -> int | None:
     """None if the run came to its end. Refuses one that the operator ended."""
-    stored = recording.stored_outcome()
+    stored = recording.stored_outcomes()
     engine, count = recording.new_engine(), 0
     for item in recording.inputs():
         engine.feed(item)
@@ -123,7 +126,9 @@ def _inputs_before_failure(recording: Recording) -> int | None:
     if engine.stopped:
         raise RefusedError(f"{recording.path.name} was stopped; there is nothing to resume")
     # What was decided live stands, though this release might decide sooner or later.
-    ended = (engine.finished and not engine.failed) or (stored and not stored.result.failed)
+    ended = (engine.finished and not engine.failed) or (
+        stored and not any(each.result.failed for each in stored)
+    )
     return None if ended else count
 
 

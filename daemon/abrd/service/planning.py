@@ -1,4 +1,4 @@
-"""From a start command and the configuration to a run's settings. Refuses before any sound."""
+"""From a start command and the configuration to a track's settings. Refuses before any sound."""
 
 import math
 import secrets
@@ -8,15 +8,14 @@ import numpy as np
 
 from abrd.analysis.profiles import PROFILES, Profile
 from abrd.engine.plan import Plan
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
 from abrd.service.config import Config
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import MASKING, Calibration, CalibrationEntry
 from abrd_drivers.sound.plausibility import doubts, objections
-from abrd_drivers.sound.programme import Programme, uncalibrated_entry
+from abrd_drivers.sound.programme import JITTER_S, Programme, jitter_s, uncalibrated_entry
 from abrd_drivers.sound.references import HIGHEST_REFERENCE_DB_PESPL, USUAL_DELAY_MS
 from abrd_drivers.sound.stimuli import duration_s
-from abrd_drivers.sound.train import JITTER_S
 from abrd_protocol.commands import Start
 from abrd_protocol.model import Ear
 from abrd_protocol.results import Notice, RunInfo
@@ -31,27 +30,32 @@ TWO_CHANNELS = (
 
 def plan_runs(
     config: Config, calibration: Calibration, start: Start, edited: Config | None = None
-) -> list[RunSettings]:
+) -> list[TrackSettings]:
     """One for each ear. `edited` is what the configuration's file says now: its cap holds too."""
     if start.ear == "both" and not config.sound.two_earphones:
         raise RefusedError(f"testing both ears {TWO_CHANNELS}")
     ears: tuple[Ear, ...] = ("right", "left") if start.ear == "both" else (start.ear,)
-    return [_plan_run(config, edited, calibration, start, ears[at:]) for at in range(len(ears))]
+    marks = config.stimulus.sync == "marks"
+    return [
+        plan_track(config, edited, calibration, start, ears[at:], marks=marks)
+        for at in range(len(ears))
+    ]
 
 
-def plan_muted_run(config: Config) -> RunSettings:
+def plan_muted_run(config: Config, ear: Ear = "right") -> TrackSettings:
     """The sync pulse alone, at the pace of the configured clicks. It needs no calibration."""
-    entry = uncalibrated_entry(config.sound, "right", "click").model_copy(
+    entry = uncalibrated_entry(config.sound, ear, "click").model_copy(
         update={"delay_ms": USUAL_DELAY_MS[config.sound.transducer]}
     )
     start = Start(stimulus="click", polarity="alternating", masking=False)
     profile = PROFILES[config.profile]
-    programme = _programme(config, entry, None, start, profile).model_copy(update={"muted": True})
+    programme = _programme(config, entry, None, start, profile, marks=False)
+    programme = programme.model_copy(update={"muted": True})
     return _settings(config, start, profile, programme, (programme.cap_db,), [])
 
 
 def check_resumable(
-    config: Config, calibration: Calibration, settings: RunSettings, edited: Config | None = None
+    config: Config, calibration: Calibration, settings: TrackSettings, edited: Config | None = None
 ) -> None:
     """Old sweeps and new ones may share an average only if the rig is as it was."""
     programme, profile = settings.programme, settings.plan.expectations
@@ -61,7 +65,7 @@ def check_resumable(
     if not programme.needs_calibration or programme.unit != profile.unit:
         raise RefusedError("that recording is not of a calibrated run")
     calibration.check_sync(config.sound, programme.stimulus.device)
-    if settings.amplifier != config.amplifier:
+    if settings.amplifier != config.montage.for_ear(settings.run.ear):
         raise RefusedError("the amplifier settings have changed since that run")
     if any(programme.cap_db > present_cap_db(each, settings) for each in (config, edited) if each):
         raise RefusedError(
@@ -71,7 +75,7 @@ def check_resumable(
     _refuse_implausible(config, calibration, entries)
 
 
-def present_cap_db(config: Config, settings: RunSettings) -> float:
+def present_cap_db(config: Config, settings: TrackSettings) -> float:
     """What this configuration allows a run that was planned under another, in the run's unit."""
     try:
         return _cap_db(config, settings.plan.expectations, settings.programme.stimulus)
@@ -83,13 +87,17 @@ def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
-def _plan_run(
+def plan_track(
     config: Config,
     edited: Config | None,
     calibration: Calibration,
     start: Start,
     ears: tuple[Ear, ...],
-) -> RunSettings:
+    *,
+    marks: bool,
+    normal_db: float | None = None,
+    half_steps: bool = False,
+) -> TrackSettings:
     """For the first of `ears`."""
     ear, stimulus = ears[0], start.stimulus or config.stimulus.kind
     profile = PROFILES[start.profile or config.profile].for_stimulus(stimulus)
@@ -97,16 +105,17 @@ def _plan_run(
     entry = calibration.find(config.sound, ear, stimulus)
     entries = [each for each in (entry, masker) if each]
     _refuse_implausible(config, calibration, entries)
-    programme = _programme(config, entry, masker, start, profile)
+    programme = _programme(config, entry, masker, start, profile, marks=marks)
     if edited:
         cap_db = min(programme.cap_db, _cap_db(edited, profile, entry))
         programme = programme.model_copy(update={"cap_db": cap_db})
-    levels_db, notices = _levels(start, profile, programme)
+    step_db = start.resolution_db / (2 if half_steps else 1)
+    levels_db, notices = _levels(start, profile, programme, normal_db, step_db)
     if programme.polarity != "alternating":
         message = "With one polarity, the microphonic and the stimulus artefact do not cancel."
         notices.append(Notice(code="fixed_polarity", message=message))
     notices += _calibration_notices(config, entries)
-    return _settings(config, start, profile, programme, levels_db, notices, ears[1:])
+    return _settings(config, start, profile, programme, levels_db, notices, ears[1:], normal_db)
 
 
 def _refuse_implausible(
@@ -136,11 +145,13 @@ def _settings(
     levels_db: tuple[float, ...],
     notices: list[Notice],
     next_ears: tuple[Ear, ...] = (),
-) -> RunSettings:
+    normal_db: float | None = None,
+) -> TrackSettings:
     stimulus = programme.stimulus.stimulus
     low_hz, high_hz = profile.band_hz
-    room_ms = programme.stimulus.delay_ms + profile.response_ms[0] - 0.2
-    return RunSettings(
+    # A clock mark can fall anywhere in a response, so as little as possible is blanked.
+    room_ms = 0.0 if programme.marks else programme.stimulus.delay_ms + profile.response_ms[0] - 0.2
+    return TrackSettings(
         run=RunInfo(
             recording="",
             started=now(),
@@ -156,6 +167,7 @@ def _settings(
             unit=profile.unit,
             max_level_db=programme.cap_db,
             next_ears=next_ears,
+            polarity=programme.polarity,
         ),
         plan=Plan(
             mode=start.mode,
@@ -164,6 +176,8 @@ def _settings(
             stimulus=stimulus,
             polarity=programme.polarity,
             rate_hz=programme.rate_hz,
+            marks=programme.marks,
+            normal_db=normal_db,
             band_hz=(config.filter.high_pass_hz or low_hz, config.filter.low_pass_hz or high_hz),
             resolution_db=start.resolution_db,
             advisory=start.advisory,
@@ -172,7 +186,7 @@ def _settings(
             stop_at_verdict=start.stop_at_verdict,
         ),
         criteria=config.decision,
-        amplifier=config.amplifier,
+        amplifier=config.montage.for_ear(programme.stimulus.ear),
         programme=programme,
         blank_ms=config.filter.blank_ms or max(SHORTEST_BLANK_MS, min(BLANK_MS, room_ms)),
         notices=tuple(notices),
@@ -184,6 +198,13 @@ def _masker(
 ) -> CalibrationEntry | None:
     if not (config.stimulus.masking if start.masking is None else start.masking):
         return None
+    return find_masker(config, calibration, ear, profile)
+
+
+def find_masker(
+    config: Config, calibration: Calibration, ear: Ear, profile: Profile
+) -> CalibrationEntry:
+    """The noise for the ear that is not `ear`. Refuses where the rig cannot mask."""
     if not config.sound.two_earphones:
         raise RefusedError(f"masking {TWO_CHANNELS}")
     if config.sound.transducer == "speaker":
@@ -199,6 +220,8 @@ def _programme(
     masker: CalibrationEntry | None,
     start: Start,
     profile: Profile,
+    *,
+    marks: bool,
 ) -> Programme:
     stimulus = entry.stimulus
     polarity = start.polarity or config.stimulus.polarity
@@ -208,11 +231,12 @@ def _programme(
         )
     # By default each epoch ends before the next stimulus, even after the shortest interval.
     fastest_hz = 1000 / (profile.epoch_ms[1] + entry.delay_ms + 1000 * JITTER_S + 1)
-    rate_hz = (
-        start.rate_hz or config.stimulus.rate_hz or min(profile.rate_hz, int(fastest_hz) - 0.9)
-    )
+    # With marks the test reads only the response's own stretch, which is no longer than a click's.
+    usual_hz = profile.rate_hz if marks else min(profile.rate_hz, int(fastest_hz) - 0.9)
+    rate_hz = start.rate_hz or config.stimulus.rate_hz or usual_hz
     length_s = duration_s(stimulus, entry.sample_rate_hz)
-    if length_s > 1 / rate_hz - 2 * JITTER_S:
+    room_s = 1 / rate_hz - jitter_s(rate_hz, marks=marks)
+    if length_s > (room_s if marks else room_s - JITTER_S):
         raise RefusedError(f"{stimulus} lasts {1000 * length_s:.0f} ms, too long for {rate_hz:g}/s")
     cap_db = _cap_db(config, profile, entry)
     return Programme(
@@ -224,6 +248,7 @@ def _programme(
         rate_hz=rate_hz,
         polarity=polarity,
         seed=config.simulation.seed if config.simulation else secrets.randbits(63),
+        marks=marks,
         duration_us=round(1e6 * length_s, 1),
     )
 
@@ -246,19 +271,20 @@ def _ceiling_db_pespl(profile: Profile) -> float:
 
 
 def _levels(
-    start: Start, profile: Profile, programme: Programme
+    start: Start, profile: Profile, programme: Programme, normal_db: float | None, step_db: float
 ) -> tuple[tuple[float, ...], list[Notice]]:
     if start.mode != "search":
         levels_db = tuple(dict.fromkeys(start.levels_db or [profile.screen_level_db]))
         for level_db in levels_db:
             programme.check(level_db)
         return levels_db, []
-    if programme.cap_db < profile.min_level_db:
+    lowest_db = profile.min_level_db if normal_db is None else normal_db
+    if programme.cap_db < lowest_db:
         raise RefusedError(
             f"the cap of {programme.cap_db:g} dB {profile.unit} is below the lowest level of a "
-            f"search, {profile.min_level_db:g}"
+            f"search, {lowest_db:g}"
         )
-    rungs = np.arange(profile.min_level_db, programme.cap_db, start.resolution_db)
+    rungs = np.arange(lowest_db, programme.cap_db, step_db)
     ladder = [*map(float, rungs), programme.cap_db]
     obstacles = {level_db: programme.obstacle(level_db) for level_db in ladder}
     playable = tuple(level_db for level_db in ladder if not obstacles[level_db])

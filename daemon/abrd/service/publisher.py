@@ -8,11 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import AmplifierLost
 from abrd.service.amplifier_link import Arrival
-from abrd.service.board import Board, opening_event
-from abrd.service.snapshots import EegWindow, LevelSnapshots
+from abrd.service.board import Board, opening_events
+from abrd.service.snapshots import EegWindow, Snapshots
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_protocol.events import Event, State, VerdictReached, WarningRaised
+from abrd_protocol.events import Event, State, TrackEvent, VerdictReached, WarningRaised
+from abrd_protocol.replacing import unwrapped
 
 PUBLISH_S = 0.2
 
@@ -27,13 +28,13 @@ class Publisher:
         self.board = Board()
         self.outbox: list[Event] = []
         self._eeg: EegWindow | None = None
-        self._snapshots: LevelSnapshots | None = None
+        self._snapshots: Snapshots | None = None
         self._published_at = 0.0
         self._summary: object = None
 
     def begin_run(self, engine: Engine) -> None:
-        self._snapshots = LevelSnapshots(engine, self._marker)
-        self.emit([opening_event(engine.settings.run)])
+        self._snapshots = Snapshots(engine, self._marker)
+        self.emit(opening_events(engine))
 
     def end_run(self, events: Iterable[Event]) -> None:
         self._snapshots = None
@@ -43,14 +44,16 @@ class Publisher:
         self.board.post(events)
         self.outbox += events
         for event in events:
-            if isinstance(event, VerdictReached) and self._snapshots:
-                self._snapshots.touch(event.level_db)
-            elif isinstance(event, WarningRaised):
-                log.info("warning: %s", event.message)
+            if isinstance(own := unwrapped(event), VerdictReached) and self._snapshots:
+                track = event.track if isinstance(event, TrackEvent) else 0
+                self._snapshots.touch(track or 0, own.level_db)
+            elif isinstance(own, WarningRaised):
+                log.info("warning: %s", own.message)
 
     def emit_news(self, events: Iterable[Event]) -> None:
         for event in events:
-            self.emit(self.board.news([event]))
+            if fresh := self.board.news(event):
+                self.emit([fresh])
 
     def see(self, arrival: Arrival) -> None:
         if isinstance(arrival, AmplifierLost):

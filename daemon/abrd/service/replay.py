@@ -42,7 +42,7 @@ class Replayer:
     def replay(self, path: Path) -> list[Result]:
         """One result for each series in the file."""
         if is_recording(path):
-            return [Recording(path).replay().result]
+            return [outcome.result for outcome in Recording(path).replay_all()]
         file = read_replayable(path, self.options, self.eeg_options)
         chosen = chosen_in_file(path, file.series, self.options)
         with naming(path):

@@ -15,10 +15,11 @@ from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig
 from abrd_drivers.simulation.settings import SimulationSettings
 from abrd_drivers.sound.calibration import Calibration
+from abrd_drivers.sound.mix import Mix, Played
 from abrd_drivers.sound.output import Output, SoundCard
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.settings import SoundSettings
-from abrd_drivers.sound.train import Click, ClickTrain
+from abrd_drivers.sound.train import ClickTrain
 
 STEP_S = 0.1
 
@@ -28,7 +29,7 @@ class Rig(Protocol):
 
     def calibration(self) -> Calibration: ...
 
-    def open_output(self, programme: Programme) -> Output: ...
+    def open_output(self, *programmes: Programme) -> Output: ...
 
     def close(self) -> None: ...
 
@@ -56,8 +57,8 @@ class HardwareRig:
         """Read for each run, so that a new one needs no restart."""
         return read_calibration(self._config.calibration)
 
-    def open_output(self, programme: Programme) -> Output:
-        return SoundCard(programme)
+    def open_output(self, *programmes: Programme) -> Output:
+        return SoundCard(*programmes)
 
     def close(self) -> None:
         self._link.close()
@@ -67,18 +68,18 @@ class HardwareRig:
 class VirtualOutput:
     """Plays into the simulated rig, and nowhere else."""
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, *programmes: Programme) -> None:
         self.underflows = 0
         self.is_open = True
-        self.train = ClickTrain(programme)
+        self.train = ClickTrain(*programmes)
 
-    def play(self, level_db: float | None) -> list[Click]:
-        self.train.want(level_db)
+    def play(self, mix: Mix) -> Played:
+        self.train.want(mix)
         return self.train.take_played()
 
-    def close(self) -> list[Click]:
+    def close(self) -> Played:
         self.is_open = False
-        return self.play(None)
+        return self.play(())
 
 
 class VirtualRig:
@@ -115,8 +116,8 @@ class VirtualRig:
     def calibration(self) -> Calibration:
         return exact_calibration(self._sound, "simulated rig")
 
-    def open_output(self, programme: Programme) -> Output:
-        self._output = VirtualOutput(programme)
+    def open_output(self, *programmes: Programme) -> Output:
+        self._output = VirtualOutput(*programmes)
         return self._output
 
     def close(self) -> None:

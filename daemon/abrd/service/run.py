@@ -1,21 +1,22 @@
 """One run's engine, recording and sound, kept in step."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from abrd.engine.engine import Engine
-from abrd.engine.inputs import Abort, Input, Played, Restarted
-from abrd.engine.outcome import Outcome, conclude
-from abrd.engine.settings import RunSettings
+from abrd.engine.inputs import Abort, Input, Restarted
+from abrd.engine.outcome import Outcome, conclude_all
+from abrd.engine.settings import ExamSettings, TrackSettings
 from abrd.recording.journal import Journal, JournalError
 from abrd.recording.records import Decision, Header, Place
 from abrd.service.planning import now
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
+from abrd_drivers.sound.mix import Mix
 from abrd_protocol.events import Event
 from abrd_protocol.results import Result, Threshold
 
@@ -27,12 +28,12 @@ class Run:
 
     def __init__(
         self,
-        settings: RunSettings,
+        settings: ExamSettings,
         stream: StreamInfo,
         rig: Rig,
         folder: Path,
         place: Place,
-        queue: tuple[RunSettings, ...],
+        queue: tuple[ExamSettings, ...],
         inherited: Iterable[Input] | None,
     ) -> None:
         """Opens the sound device, silent, and the recording. Slow.
@@ -43,13 +44,12 @@ class Run:
         self._crash: str | None = None
         self._playable = True
         with ExitStack() as undo:
-            self._output = rig.open_output(settings.programme)
+            self._output = rig.open_output(*settings.programmes)
             undo.callback(self._output.close)
-            info = settings.run.model_copy(update={"started": now()})
-            self._journal = Journal(folder, info)
+            settings = settings.stamped(started=now())
+            self._journal = Journal(folder, settings.run, settings.battery or settings.run.ear)
             undo.callback(self._journal.discard)
-            info = info.model_copy(update={"recording": self._journal.path.name})
-            self.settings = settings.model_copy(update={"run": info})
+            self.settings = settings.stamped(recording=self._journal.path.name)
             self.place, self.queue = place, queue
             self._journal.begin(Header(self.settings, stream, version("abrd"), place, queue))
             self.engine = Engine(self.settings, stream)
@@ -60,8 +60,10 @@ class Run:
                 self._feed(Restarted())
             if self.engine.finished:
                 raise RefusedError(f"there is nothing to resume: {self.engine.result().reason}")
-            if objection := self.engine.objection:
-                raise RefusedError(objection)
+            while objection := self.engine.objection:
+                self._feed(objection)
+                if self.engine.finished:
+                    raise RefusedError(objection.reason)
             self._journal.publish()
             self.discard = undo.pop_all().close
             """For a run that never sounded, and so holds nothing new."""
@@ -71,9 +73,9 @@ class Run:
         return self.engine.finished or self._crash is not None
 
     @property
-    def level_db(self) -> float | None:
-        """The level that it wants."""
-        return None if self.finished else self.engine.level_db
+    def mix(self) -> Mix:
+        """The sound that it wants."""
+        return () if self.finished else self.engine.mix
 
     def feed(self, inputs: Iterable[Input]) -> None:
         with self._ending_on_any_fault():
@@ -82,46 +84,54 @@ class Run:
                     break
                 self._feed(item)
 
-    def end_if_it_must(self, cap_db: float) -> None:
-        """`cap_db` is the present one, which may have been lowered since the run began."""
+    def end_what_must_end(self, cap_db: Callable[[TrackSettings], float]) -> None:
+        """`cap_db` gives the present cap, which may have been lowered since the run began."""
         with self._ending_on_any_fault():
-            if (level_db := self.level_db) is None:
-                return
-            if level_db > cap_db:
-                raise RefusedError(
+            while self.mix and (objection := self._over(cap_db) or self.engine.objection):
+                if not objection.tracks or len(self.settings.tracks) == 1:
+                    raise RefusedError(objection.reason)
+                self._feed(objection)
+
+    def _over(self, cap_db: Callable[[TrackSettings], float]) -> Abort | None:
+        """The cap is on the sum of an ear's stimuli."""
+        shares = dict.fromkeys(("left", "right"), 0.0)
+        for track, level_db, _ in self.mix:
+            settings = self.settings.tracks[track]
+            shares[settings.run.ear] += 10 ** ((level_db - cap_db(settings)) / 20)
+            if shares[settings.run.ear] > 1:
+                what = "" if level_db > cap_db(settings) else ", with the other tracks,"
+                return Abort(
                     f"The configuration's cap has been lowered, and {level_db:g} dB "
-                    f"{self.settings.run.unit} is above it."
+                    f"{settings.run.unit}{what} is above it."
                 )
-            if objection := self.engine.objection:
-                raise RefusedError(objection)
+        return None
 
     def play(self, *, aloud: bool) -> None:
-        """Keeps the sound at the wanted level or silent, and tells the engine what was played."""
+        """Keeps the sound as wanted or silent, and tells the engine what was played."""
         with self._ending_on_any_fault():
-            while self._playable and (
-                clicks := self._output.play(self.level_db if aloud else None)
-            ):
-                self._feed(Played(tuple(clicks)))
+            while self._playable and (played := self._output.play(self.mix if aloud else ())):
+                self._feed(played)
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
         return events
 
-    def close(self) -> Outcome:
-        """Call once it has finished. The outcome is the last record."""
-        clicks = self._output.close()
+    def close(self) -> list[Outcome]:
+        """Call once it has finished. The outcomes, one a track, are the last records."""
+        played = self._output.close()
         try:
-            if clicks:
-                self._feed_anyway(Played(tuple(clicks)))
-            engine = self.engine
-            outcome = conclude(engine.assessment, engine.result(), self.settings.plan.expectations)
+            if played:
+                self._feed_anyway(played)
+            outcomes = conclude_all(self.engine)
         except Exception as error:
             log.exception("the result could not be made")
-            outcome = self._no_outcome(self._crash or f"abrd failed with {error!r}.")
-        with suppress(JournalError):  # without it, a reader replays the recording
-            self._journal.write(outcome)
+            reason = self._crash or f"abrd failed with {error!r}."
+            outcomes = [_no_outcome(track, reason) for track in self.settings.tracks]
+        with suppress(JournalError):  # without them, a reader replays the recording
+            for outcome in outcomes:
+                self._journal.write(outcome)
         self._journal.close()
-        return outcome
+        return outcomes
 
     @contextmanager
     def _ending_on_any_fault(self) -> Iterator[None]:
@@ -149,22 +159,23 @@ class Run:
             self._journal.write(Decision(event))
 
     def _abort(self, reason: str) -> None:
-        clicks, self._playable = self._output.close(), False
+        played, self._playable = self._output.close(), False
         try:
             self._feed_anyway(Abort(reason))
-            if clicks:
-                self._feed_anyway(Played(tuple(clicks)))
+            if played:
+                self._feed_anyway(played)
         except Exception:
             log.exception("the engine could not be stopped in order")
             self._crash = reason
 
-    def _no_outcome(self, reason: str) -> Outcome:
-        result = Result(
-            threshold=Threshold(),
-            sweeps_total=None,
-            levels=[],
-            reason=reason,
-            failed=True,
-            run=self.settings.run,
-        )
-        return Outcome(result, [])
+
+def _no_outcome(track: TrackSettings, reason: str) -> Outcome:
+    result = Result(
+        threshold=Threshold(),
+        sweeps_total=None,
+        levels=[],
+        reason=reason,
+        failed=True,
+        run=track.run,
+    )
+    return Outcome(result, [])

@@ -17,59 +17,73 @@ from abrd_protocol.events import Eeg, Event, WarningRaised, WavesMarked
 from abrd_protocol.results import Notice
 
 MARK_EVERY_S = 1.0
+TRACKS_A_BEAT = 2
 WARN_AFTER = 4  # markings in a row
 EEG_RATE_HZ, EEG_S = 1000, 1.0
 
 log = logging.getLogger(__name__)
 
 
-class LevelSnapshots:
-    """For one run. Marking is slow, so it works on a copy, on another thread."""
+class Snapshots:
+    """For one run. An exam's tracks take turns, so that no verdict waits behind all eight.
+
+    Marking is slow, so it works on a copy, on another thread.
+    """
 
     def __init__(self, engine: Engine, executor: Executor) -> None:
         self._engine = engine
         self._executor = executor
-        self._recent_db = set(engine.assessment.levels_db)
-        self._marking: Future[Examined] | None = None
+        self._recent_db = [set(track.assessment.levels_db) for track in engine.tracks]
+        self._turns = deque(range(len(engine.tracks)))
+        self._marking: tuple[int, Future[Examined]] | None = None
         self._marked_at = 0.0
-        self._marked_sweeps = 0
-        self._seen: dict[str, int] = {}
+        self._marked = dict.fromkeys(self._turns, 0)
+        """Each track's sweeps when it was last marked, the longest ago first."""
+        self._seen: list[dict[str, int]] = [{} for _ in engine.tracks]
 
-    def touch(self, level_db: float) -> None:
-        self._recent_db.add(level_db)
+    def touch(self, track: int, level_db: float) -> None:
+        self._recent_db[track].add(level_db)
 
     def take(self) -> list[Event]:
-        assessment = self._engine.assessment
-        levels_db = self._recent_db | {assessment.level_db}
-        snapshots = [
-            assessment.averages(level) for level in assessment.levels_db if level in levels_db
-        ]
-        # Sweeps of the level just left may still be on their way.
-        self._recent_db = {assessment.level_db} if assessment.level_db is not None else set()
-        return [*filter(None, snapshots), *self._marks()]
+        sounding = {voice.track: {voice.level_db} for voice in self._engine.mix}
+        for number, levels_db in sounding.items():
+            self._recent_db[number] |= levels_db
+        events: list[Event] = []
+        for number in [number for number in self._turns if self._recent_db[number]][:TRACKS_A_BEAT]:
+            self._turns.remove(number)
+            self._turns.append(number)
+            assessment, recent_db = self._engine.tracks[number].assessment, self._recent_db[number]
+            snapshots = (assessment.averages(db) for db in assessment.levels_db if db in recent_db)
+            events += self._engine.addressed(number, list(filter(None, snapshots)))
+            # Sweeps of the level just left may still be on their way.
+            self._recent_db[number] = sounding.get(number, set())
+        return events + self._marks()
 
     def _marks(self) -> list[Event]:
         events: list[Event] = []
-        if self._marking and self._marking.done():
-            if error := self._marking.exception():
+        if self._marking and self._marking[1].done():
+            (number, marking), self._marking = self._marking, None
+            if error := marking.exception():
                 log.error("wave marking failed", exc_info=error)
             else:
-                examined = self._marking.result()
-                events += [WavesMarked(marks=each) for each in examined.marks]
-                events += self._lasting_warnings(examined.warnings)
-            self._marking = None
-        assessment, now = self._engine.assessment, time.monotonic()
-        due = now - self._marked_at >= MARK_EVERY_S and assessment.accepted != self._marked_sweeps
-        if due and not self._marking:
-            self._marked_at, self._marked_sweeps = now, assessment.accepted
-            profile = self._engine.settings.plan.expectations
-            self._marking = self._executor.submit(examine_series, assessment.traces(), profile)
+                own: list[Event] = [WavesMarked(marks=each) for each in marking.result().marks]
+                own += self._lasting_warnings(number, marking.result().warnings)
+                events = self._engine.addressed(number, own)
+        tracks, now = self._engine.tracks, time.monotonic()
+        grown = [n for n, sweeps in self._marked.items() if tracks[n].assessment.accepted != sweeps]
+        if grown and now - self._marked_at >= MARK_EVERY_S and not self._marking:
+            track, self._marked_at = tracks[grown[0]], now
+            del self._marked[track.number]
+            self._marked[track.number] = track.assessment.accepted
+            traces, profile = track.assessment.traces(), track.settings.plan.expectations
+            self._marking = track.number, self._executor.submit(examine_series, traces, profile)
         return events
 
-    def _lasting_warnings(self, notices: list[Notice]) -> list[Event]:
+    def _lasting_warnings(self, track: int, notices: list[Notice]) -> list[Event]:
         """A warning cannot be taken back, and a young average looks like anything for a moment."""
-        self._seen = {notice.code: self._seen.get(notice.code, 0) + 1 for notice in notices}
-        return [WarningRaised(**dict(n)) for n in notices if self._seen[n.code] >= WARN_AFTER]
+        seen = {notice.code: self._seen[track].get(notice.code, 0) + 1 for notice in notices}
+        self._seen[track] = seen
+        return [WarningRaised(**dict(n)) for n in notices if seen[n.code] >= WARN_AFTER]
 
 
 class EegWindow:

@@ -129,7 +129,13 @@ def _refuse_unsuitable(info: StreamInfo, settings: AmplifierSettings) -> None:
             f"{info.name} samples at {info.sample_rate_hz:g} Hz; "
             f"the limit is {MAX_SAMPLE_RATE_HZ} Hz"
         )
-    for key in ("channel", "reference_channel", "sync_channel"):
+    for key in (
+        "channel",
+        "reference_channel",
+        "left_channel",
+        "left_reference_channel",
+        "sync_channel",
+    ):
         if (channel := getattr(settings, key)) and channel > info.channels:
             raise UnsuitableAmplifierError(
                 f"amplifier.{key} is {channel}, but {info.name} sends {info.channels} channel(s)"

@@ -16,10 +16,30 @@ FULL_SCALE_SINE_DB_SPL = 142.0
 NHL_REFERENCE_DB_PESPL = 35.5
 TUBE_DELAY_MS = 0.9
 EARS: tuple[Ear, Ear] = ("right", "left")
-PIPS_HZ = (500, 1000, 2000, 4000, 8000, 16_000, 24_000, 32_000, 48_000)
+PIPS_HZ = (
+    500,
+    1000,
+    2000,
+    4000,
+    5600,
+    8000,
+    11_300,
+    16_000,
+    22_600,
+    24_000,
+    32_000,
+    45_000,
+    48_000,
+)
 SIMULATED_SOUND = SoundSettings(
     transducer="simulated", bits=32, left_channel=1, right_channel=2, sync_channel=3
 )
+
+
+def sound_reaching(top_hz: float) -> SoundSettings:
+    """The simulated card, at the lowest usual rate that plays this frequency."""
+    rate_hz = next((hz for hz in (48_000, 96_000) if top_hz <= 0.45 * hz), 192_000)
+    return SIMULATED_SOUND.model_copy(update={"sample_rate_hz": rate_hz})
 
 
 def level_db_pespl(samples: Floats32) -> float:
@@ -35,10 +55,11 @@ def exact_calibration(sound: SoundSettings, device: str) -> Calibration:
     """What a perfect meter would find on this earphone."""
     rate_hz = sound.sample_rate_hz
     pips = [f"pip{hz}" for hz in PIPS_HZ if hz <= 0.45 * rate_hz]
+    chirps = [f"chirp{hz}" for hz in PIPS_HZ[:4]]
     levels = {
         name: FULL_SCALE_SINE_DB_SPL
         + 20 * np.log10(np.ptp(np.append(waveform(name, rate_hz), 0)) / 2)
-        for name in ("click", "chirp", *pips)
+        for name in ("click", "chirp", *chirps, *pips)
     }
     levels[MASKING] = FULL_SCALE_SINE_DB_SPL + 10 * np.log10(2 / 3)  # uniform noise
     entries = [

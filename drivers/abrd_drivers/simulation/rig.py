@@ -22,10 +22,16 @@ TRIGGER_HEIGHT = 0.05
 EARLY_S = 2e-3
 LAG_S = LONGEST_STIMULUS_S + EARLY_S
 TAIL_S = 0.1
+# How much of each ear's response each EEG channel sees. The far side's share is a round guess.
+MIDLINE = ({"right": 1.0, "left": 1.0},)
+EACH_EAR = ({"right": 1.0, "left": 0.6}, {"right": 0.6, "left": 1.0})
 
 
 class SimulatedRig:
-    """Channel 1 is the EEG and channel 2 a copy of the sync line; triggers come too."""
+    """Channel 1 is the EEG and channel 2 a copy of the sync line; triggers come too.
+
+    With an electrode behind each ear, channel 1 is the right one and channel 3 the left.
+    """
 
     def __init__(
         self,
@@ -38,9 +44,9 @@ class SimulatedRig:
         subject_rng, noise_rng = np.random.default_rng(settings.seed).spawn(2)
         self.head = Head(settings, subject_rng)
         rate_hz = recorded.sample_rate_hz if recorded else sample_rate_hz
-        self.info = StreamInfo(
-            name="simulated rig", sample_rate_hz=rate_hz, channels=1 if recorded else 2
-        )
+        self._gains = EACH_EAR if settings.electrodes == "each-ear" and not recorded else MIDLINE
+        channels = 1 if recorded else 1 + len(self._gains)
+        self.info = StreamInfo(name="simulated rig", sample_rate_hz=rate_hz, channels=channels)
         self._sound = sound
         self._leak_uv = settings.leak_uv
         self._recorded = recorded
@@ -48,6 +54,7 @@ class SimulatedRig:
         self._per_frame = self._true_rate_hz / sound.sample_rate_hz
         self._response_ms = np.arange(0, RESPONSE_MS, 1000 / self._true_rate_hz)
         self._noise = NoiseSource(self.head.noise, rate_hz, noise_rng)
+        self._left_noise = NoiseSource(self.head.noise, rate_hz, noise_rng.spawn(1)[0])
         # One earphone on one channel sits in the right ear.
         self._ears = EARS if sound.two_earphones else EARS[:1]
         self._crosstalk = 0.0
@@ -57,7 +64,7 @@ class SimulatedRig:
         self._sync_listener = Listener(sound.sample_rate_hz)
         self._frames = 0
         self._first_sample = 0
-        self._future_uv = np.zeros(0)
+        self._future_uv = np.zeros((len(self._gains), 0))
         self._voltages_uv = np.zeros((2, 0))
         """What the latest frames put on the two channels directly."""
         self._triggers: list[float] = []
@@ -66,8 +73,8 @@ class SimulatedRig:
         """Frames x channels, as the sound card played them."""
         self._frames += len(audio)
         size = int(self._frames * self._per_frame + TAIL_S * self._true_rate_hz)
-        room = np.zeros(size - self._first_sample - len(self._future_uv))
-        self._future_uv = np.concatenate((self._future_uv, room))
+        room = np.zeros((len(self._gains), size - self._first_sample - self._future_uv.shape[1]))
+        self._future_uv = np.concatenate((self._future_uv, room), axis=1)
         sync = audio[:, self._sound.sync_channel - 1]
         for pulse in self._sync_listener.hear(sync):
             is_brief = len(pulse.samples) <= LONGEST_STIMULUS_S * self._sound.sample_rate_hz
@@ -99,8 +106,10 @@ class SimulatedRig:
         at = at_ms * per_ms
         start = max(self._first_sample, int(at) + 1)
         times_ms = self._response_ms + (start - at) / per_ms
-        span = self._future_uv[start - self._first_sample :][: len(times_ms)]
-        span += wave.size * np.interp(times_ms, TIMES_MS, wave.shape_uv, right=0)[: len(span)]
+        wave_uv = np.interp(times_ms, TIMES_MS, wave.shape_uv, right=0)
+        for channel, gains in enumerate(self._gains):
+            span = self._future_uv[channel, start - self._first_sample :][: len(times_ms)]
+            span += gains[wave.side] * wave.size * wave_uv[: len(span)]
 
     def _coupled_uv(self, first: int, count: int) -> Floats:
         """The voltages on both channels, averaged over two sample periods."""
@@ -122,14 +131,18 @@ class SimulatedRig:
         )
         count = max(0, int(until) - first)
         samples_uv = self._coupled_uv(first, count) if count else np.zeros((0, 2))
-        samples_uv[:, 0] += self._future_uv[:count]
-        self._future_uv = self._future_uv[count:]
+        responses_uv, self._future_uv = self._future_uv[:, :count], self._future_uv[:, count:]
         self._first_sample += count
         triggers = tuple(at for at in self._triggers if at < self._first_sample)
         del self._triggers[: len(triggers)]
         if self._recorded:  # such an amplifier sends only sweeps, and a heartbeat
             return Block(first_sample=0, samples_uv=np.zeros((0, 1), dtype=np.float32))
-        samples_uv[:, 0] += self._noise.take(count)
+        noise_uv = self._noise.take(count)
+        if self._gains is EACH_EAR:  # the two channels share the vertex, and half of their noise
+            left_uv = (noise_uv + self._left_noise.take(count)) / np.sqrt(2)
+            samples_uv = np.column_stack((samples_uv, samples_uv[:, 0] + responses_uv[1] + left_uv))
+        samples_uv[:, 0] += responses_uv[0]
+        samples_uv[:, 0] += noise_uv
         return Block(
             first_sample=first,
             samples_uv=samples_uv.astype(np.float32, order="C"),

@@ -7,6 +7,7 @@ from pydantic import Field
 from abrd_drivers.simulation.ear import Loss
 from abrd_protocol.model import Ear, Level, ProfileName, StrictModel
 
+LEFT_EEG_CHANNEL = 3
 NoiseKind = Literal["typical", "steady", "restless", "heavy-tailed", "mains"]
 Threshold = Level | Literal["none"]
 Audiogram = Annotated[
@@ -28,6 +29,8 @@ class SimulationSettings(StrictModel):
     """Twice the losses from rate and from other sounds, and no gain from chirps."""
     profile: ProfileName | None = None
     """The subject. By default the configuration's profile."""
+    electrodes: Literal["midline", "each-ear"] = "midline"
+    """One channel that hears both ears alike, or one behind each ear."""
     muscle_uv: Annotated[float, Field(ge=0, le=100)] = 0.0
     noise: NoiseKind = "typical"
     noise_uv: Annotated[float, Field(gt=0, le=1000)] | None = None

@@ -34,6 +34,7 @@ class Wave(NamedTuple):
     delay_ms: float
     size: float
     shape_uv: Floats
+    side: Ear
 
 
 class Head:
@@ -80,7 +81,9 @@ class Head:
     def answer(self, ear: Ear, sound: Sound, noise_db_spl: Mapping[Ear, float]) -> Iterator[Wave]:
         """To a sound in one earphone, given the noise in each. Sounds come in order of onset."""
         level_db, delay_ms = self.level_db(sound), self._human * sound.delay_ms
-        yield Wave(delay_ms, sound.polarity, self._microphonic_uv(ear, round(2 * level_db) / 2))
+        yield Wave(
+            delay_ms, sound.polarity, self._microphonic_uv(ear, round(2 * level_db) / 2), ear
+        )
         for side, cochlea in self._cochleas.items():
             lost_db = SKULL_ATTENUATION_DB * (side != ear)
             # The cochlea compares the noise with the sound as it was played.
@@ -95,7 +98,7 @@ class Head:
             yield self._brainstem(side, sound, stirred, late_ms)
             if side == ear and self.ears[ear].muscle_uv:
                 muscle_uv = self._muscle_uv(ear, stirred.threshold_db, round(stirred.level_db))
-                yield Wave(delay_ms, stirred.size, muscle_uv)
+                yield Wave(delay_ms, stirred.size, muscle_uv, ear)
 
     def _brainstem(self, ear: Ear, sound: Sound, stirred: Stirred, delay_ms: float) -> Wave:
         threshold_db, level_db, size, _ = stirred
@@ -105,7 +108,9 @@ class Head:
             size *= 1 + sound.alignment * gain * float(np.interp(level_db, CHIRP_FADE_DB, (1, 0)))
         # Shapes are kept for whole decibels and a few spreads, since each is slow to make.
         steps = round(2 * math.log2(max(1.0, self._human * sound.spread_ms / SPREAD_STEP_MS)))
-        return Wave(delay_ms, size, self._brainstem_uv(ear, threshold_db, round(level_db), steps))
+        return Wave(
+            delay_ms, size, self._brainstem_uv(ear, threshold_db, round(level_db), steps), ear
+        )
 
     def _make_place(self, ear: Ear, threshold_db: float) -> SimulatedEar:
         loss = self._loss or likely_loss(threshold_db)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats32
+from abrd_drivers.arrays import Floats
 from abrd_drivers.sound.calibration import MASKING, CalibrationEntry
 from abrd_drivers.sound.programme import Programme
-from abrd_drivers.sound.stimuli import pip_frequency_hz, swing_db, waveform
-from abrd_protocol.model import Ear
+from abrd_drivers.sound.stimuli import swing_db, waveform
+from abrd_protocol.model import Ear, centre_frequency_hz
 
 # NIOSH's limit for adults at work: 85 dB(A) for 8 hours, or the same energy in less time.
 ALLOWANCE_DB_A, ALLOWANCE_S = 85.0, 8 * 3600
@@ -28,38 +28,41 @@ class Dose(NamedTuple):
 
 
 class Dosimeter:
-    """Takes the earphone for flat: its pressure has the shape of the samples."""
+    """Takes the earphone for flat: its pressure has the shape of the samples.
+
+    Tracks that overlap are independent in time and sign, so their energies add.
+    """
 
     def __init__(self, programme: Programme) -> None:
         self._programme = programme
         rate_hz, name = programme.sound.sample_rate_hz, programme.stimulus.stimulus
-        self._wave_energy = 0.0 if name == MASKING else np.square(waveform(name, rate_hz)).sum()
-        self._per_energy = np.zeros((programme.sound.channels, len(Dose._fields)))
-        """Channels x ears: the dose of one full-scale sample."""
-        reaches_both = programme.sound.transducer == "speaker"
-        for entry in filter(None, (programme.stimulus, programme.masker)):
-            reached = [reaches_both or ear == entry.ear for ear in Dose._fields]
-            self._per_energy[entry.channel - 1, reached] = _sample_dose(entry, rate_hz)
+        self._wave_energy = NOISE_MEAN_SQUARE * rate_hz / programme.rate_hz
+        if name != MASKING:
+            self._wave_energy = float(np.square(waveform(name, rate_hz)).sum())
+        self._per_energy = self._sample_dose(programme.stimulus)
+        self._per_noise = self._sample_dose(programme.masker) if programme.masker else Dose()
 
-    def measure(self, samples: Floats32) -> Dose:
-        """Frames x channels, as they go to the card."""
-        return self._dose(np.einsum("fc,fc->c", samples, samples))
+    def stimulus(self, level_db: float) -> Dose:
+        energy = self._programme.height(level_db) ** 2 * self._wave_energy
+        return Dose().plus(self._per_energy, energy)
 
-    def expected(self, level_db: float) -> Dose:
-        """Of one stimulus, with the masking noise until the next."""
+    def noise(self, samples: Floats) -> Dose:
+        return Dose().plus(self._per_noise, float(samples @ samples))
+
+    def expected(self, level_db: float, *, masked: bool = True) -> Dose:
+        """Of one stimulus, with any masking noise until the next."""
         programme = self._programme
-        energies = np.zeros(programme.sound.channels, np.float32)
-        energies[programme.stimulus.channel - 1] = (
-            programme.height(level_db) ** 2 * self._wave_energy
-        )
-        if programme.masker:
-            frames = programme.sound.sample_rate_hz / programme.rate_hz
-            mean_square = programme.masking_height(level_db) ** 2 * NOISE_MEAN_SQUARE
-            energies[programme.masker.channel - 1] = mean_square * frames
-        return self._dose(energies)
+        frames = masked * programme.sound.sample_rate_hz / programme.rate_hz
+        energy = programme.masking_height(level_db) ** 2 * NOISE_MEAN_SQUARE * frames
+        return self.stimulus(level_db).plus(self._per_noise, energy)
 
-    def _dose(self, energies: Floats32) -> Dose:
-        return Dose(*(energies @ self._per_energy).tolist())
+    def _sample_dose(self, entry: CalibrationEntry) -> Dose:
+        """Of one full-scale sample."""
+        sound = self._programme.sound
+        dose = _sample_dose(entry, sound.sample_rate_hz)
+        return Dose(
+            *(dose * (sound.transducer == "speaker" or ear == entry.ear) for ear in Dose._fields)
+        )
 
 
 def a_weighting_db(frequency_hz: float) -> float:
@@ -75,6 +78,6 @@ def _sample_dose(entry: CalibrationEntry, rate_hz: int) -> float:
     else:  # of the sine with the same peak-to-peak, which is what dB peSPL names
         mean_square = 10 ** (swing_db(entry.stimulus, rate_hz) / 10) / 2
     # Broadband sound stays unweighted: an earphone passes the band where the weighting is near 0.
-    frequency_hz = pip_frequency_hz(entry.stimulus)
+    frequency_hz = centre_frequency_hz(entry.stimulus)
     level_db_a = entry.full_scale_db_pespl + (a_weighting_db(frequency_hz) if frequency_hz else 0)
     return 100 * 10 ** ((level_db_a - ALLOWANCE_DB_A) / 10) / mean_square / rate_hz / ALLOWANCE_S

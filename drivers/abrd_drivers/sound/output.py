@@ -13,8 +13,8 @@ from multiprocessing import Pipe
 from typing import Protocol
 
 from abrd_drivers.errors import SoundError
+from abrd_drivers.sound.mix import Mix, Played
 from abrd_drivers.sound.programme import Programme
-from abrd_drivers.sound.train import Click
 
 OPEN_TIMEOUT_S = 20.0
 STALL_S = 3.0
@@ -27,17 +27,17 @@ class Output(Protocol):
 
     underflows: int
 
-    def play(self, level_db: float | None) -> list[Click]:
-        """Ask for a level, or silence, and learn what was played since the last call."""
+    def play(self, mix: Mix) -> Played:
+        """Ask for a mix, or silence, and learn what was played since the last call."""
 
-    def close(self) -> list[Click]:
+    def close(self) -> Played:
         """Fall silent for good. Returns the last clicks. Never raises or hangs."""
 
 
 class SoundCard:
     """Sound lasts only while `play` is called at least twice a second."""
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, *programmes: Programme) -> None:
         self.underflows = 0
         self.device = ""
         """The full name, as a calibration stores it."""
@@ -50,12 +50,12 @@ class SoundCard:
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the daemon, which then closes in order
             )
-        self._clicks: list[Click] = []
-        self._level_db: float | None = None
+        self._played = Played()
+        self._mix: Mix = ()
         self._frames = -1
         self._asked_at = self._moved_at = time.monotonic()
         try:
-            self._send(programme)
+            self._send(programmes)
             if not self._link.poll(OPEN_TIMEOUT_S):
                 raise SoundError(f"the sound device did not open within {OPEN_TIMEOUT_S:g} s")
             self._receive()
@@ -63,20 +63,20 @@ class SoundCard:
             self.close()
             raise
 
-    def play(self, level_db: float | None) -> list[Click]:
+    def play(self, mix: Mix) -> Played:
         self._receive()
         now = time.monotonic()
-        if level_db != self._level_db or now - self._asked_at > RENEW_S:
-            self._send(level_db)
-            self._level_db, self._asked_at = level_db, now
+        if mix != self._mix or now - self._asked_at > RENEW_S:
+            self._send(mix)
+            self._mix, self._asked_at = mix, now
         if now - self._moved_at > STALL_S:
             raise SoundError(GONE)
-        clicks, self._clicks = self._clicks, []
-        return clicks
+        played, self._played = self._played, Played()
+        return played
 
-    def close(self) -> list[Click]:
+    def close(self) -> Played:
         if self._link.closed:
-            return []
+            return Played()
         try:
             self._send("close")
             deadline = time.monotonic() + 0.5
@@ -86,7 +86,7 @@ class SoundCard:
             pass  # the child's last word is to hang up
         self._link.close()
         threading.Thread(target=self._reap, daemon=True).start()
-        return self._clicks
+        return self._played
 
     def _reap(self) -> None:
         try:
@@ -104,11 +104,11 @@ class SoundCard:
     def _receive(self) -> None:
         try:
             while self._link.poll():
-                report: tuple[list[Click], int, int, str] | str = self._link.recv()
+                report: tuple[Played, int, int, str] | str = self._link.recv()
                 if isinstance(report, str):
                     raise SoundError(report)
-                clicks, frames, self.underflows, self.device = report
-                self._clicks += clicks
+                played, frames, self.underflows, self.device = report
+                self._played = self._played.then(played)
                 if frames != self._frames:
                     self._frames, self._moved_at = frames, time.monotonic()
         except (EOFError, OSError):

@@ -13,6 +13,7 @@ from abrd_drivers.sound.calibration import Calibration, CalibrationEntry, same_d
 from abrd_drivers.sound.references import USUAL_REFERENCE_DB_PESPL, two_cc_correction_db
 from abrd_drivers.sound.settings import Transducer
 from abrd_drivers.sound.stimuli import pip_frequency_hz, swing_db
+from abrd_protocol.model import centre_frequency_hz
 
 REFERENCE_DB_PESPL = (-10.0, 45.0)
 FROM_USUAL_REFERENCE_DB = 5.0
@@ -81,10 +82,10 @@ def doubts(entry: CalibrationEntry, today: datetime.date) -> Iterator[str]:
 
 
 def _usual_reference_db(transducer: Transducer, stimulus: str) -> float | None:
-    """A pip between two of the table's lies between their figures."""
+    """A pip between two of the table's lies between their figures, and a chirp near its pip."""
     usual_db = USUAL_REFERENCE_DB_PESPL[transducer]
     pips_db = {at_hz: db for name, db in usual_db.items() if (at_hz := pip_frequency_hz(name))}
-    frequency_hz = pip_frequency_hz(stimulus)
+    frequency_hz = centre_frequency_hz(stimulus)
     if frequency_hz and pips_db and min(pips_db) <= frequency_hz <= max(pips_db):
         return float(np.interp(frequency_hz, list(pips_db), list(pips_db.values())))
     return usual_db.get(stimulus)

@@ -1,7 +1,7 @@
 """The child process behind `output.SoundCard`.
 
-In: a Programme, then levels (None for silence), then "close".
-Out: (clicks, frames, underflows, the device's name), or the text of an error.
+In: each track's Programme, then mixes, then "close".
+Out: (what was played, frames, underflows, the device's name), or the text of an error.
 """
 
 import os
@@ -23,25 +23,27 @@ POLL_S = 0.01
 
 
 class Player:
-    def __init__(self, programme: Programme) -> None:
-        index, name = find_device(programme.sound.device)
-        if programme.sound.transducer != "simulated":
+    def __init__(self, *programmes: Programme) -> None:
+        sound = programmes[0].sound
+        index, name = find_device(sound.device)
+        if sound.transducer != "simulated":
             refuse_alias(name)
-        for entry in (programme.stimulus, programme.masker):
-            if entry and programme.needs_calibration:
-                entry.check_device(name)
+        for programme in programmes:
+            for entry in (programme.stimulus, programme.masker):
+                if entry and programme.needs_calibration:
+                    entry.check_device(name)
         self._device = name
         self._claim = claim_sound_device(name)
-        self._train = ClickTrain(programme)
+        self._train = ClickTrain(*programmes)
         self._underflows = 0
-        self._stream = open_output(programme.sound, index, self._callback)
+        self._stream = open_output(sound, index, self._callback)
 
     def _callback(self, out: Floats32, _frames: int, _time: object, status: Any) -> None:
         self._underflows += status.output_underflow
         self._train.fill(out)
 
     def serve(self, link: "Connection[Any, Any]") -> None:
-        level_db, asked_at, frames = None, 0.0, -1
+        mix, asked_at, frames = (), 0.0, -1
         try:
             while True:
                 if frames != self._train.frames:
@@ -49,14 +51,14 @@ class Player:
                     self._report(link, frames)
                 link.poll(POLL_S)
                 while link.poll():
-                    level_db, asked_at = link.recv(), time.monotonic()
-                    if level_db == "close":
-                        self._train.want(None)
+                    if (message := link.recv()) == "close":
+                        self._train.want(())
                         self._report(link, frames)
                         return
-                self._train.want(level_db if time.monotonic() - asked_at < LEASE_S else None)
+                    mix, asked_at = message, time.monotonic()
+                self._train.want(mix if time.monotonic() - asked_at < LEASE_S else ())
         finally:
-            self._train.want(None)
+            self._train.want(())
 
     def _report(self, link: "Connection[Any, Any]", frames: int) -> None:
         link.send((self._train.take_played(), frames, self._underflows, self._device))
@@ -72,7 +74,7 @@ def main() -> None:
     try:
         with Connection(int(sys.argv[1])) as link:
             try:
-                player = Player(link.recv())
+                player = Player(*link.recv())
                 player.serve(link)
             except AbrdError as error:
                 link.send(str(error))

@@ -1,4 +1,4 @@
-"""What one run may play."""
+"""What one track may play."""
 
 import datetime
 from typing import Literal, Self
@@ -16,6 +16,13 @@ MASKING_CAP_DB_SPL = 85.0
 CEILING_DB_PESPL = 131.0  # just over the adult cap: 95 dB nHL through an insert
 NOMINAL_FULL_SCALE_DB = 100.0  # an arbitrary scale for levels that no meter has seen
 FULL_SCALE = 1.0 + 1e-9
+JITTER_S = 2e-3  # each way. The pattern of intervals tells which pulse a trigger is
+WIDE_JITTER_SHARE = 0.4  # of the mean interval: at 45/s, the whole span is a cycle of the mains
+
+
+def jitter_s(rate_hz: float, *, marks: bool) -> float:
+    """How far an interval strays from the mean, each way."""
+    return WIDE_JITTER_SHARE / rate_hz if marks else JITTER_S
 
 
 class Programme(StrictModel):
@@ -30,6 +37,8 @@ class Programme(StrictModel):
     polarity: Polarity
     seed: int
     """Of the jitter and the masking noise."""
+    marks: bool = False
+    """The sync pulses keep a schedule of their own. Otherwise each stimulus has one."""
     muted: bool = False
     """Play the sync pulse alone, to show what it leaks into the EEG."""
     duration_us: float | None = None
@@ -61,6 +70,10 @@ class Programme(StrictModel):
     def height(self, level_db: float) -> float:
         return self.stimulus.height(self.stimulus.pespl(level_db, self.unit))
 
+    def share_of_cap(self, level_db: float) -> float:
+        """Stimuli that may coincide must stay within 1 together."""
+        return self.height(level_db) / min(FULL_SCALE, self.height(self.top_db))
+
     def masking_height(self, level_db: float) -> float:
         """0 where the stimulus cannot reach the other cochlea."""
         crossing_db = level_db - self.sound.attenuation_db
@@ -69,7 +82,7 @@ class Programme(StrictModel):
         # Noise that the converter rounds away would mask nothing.
         return max(self.masker.height(crossing_db + MASKING_OFFSET_DB), self.least_height)
 
-    def ceilings(self) -> list[float]:
+    def ceilings(self, *, masked: bool = True) -> list[float]:
         """The highest sample that each channel may carry."""
         ceilings = [0.0] * self.sound.channels
         if not self.calibrating:
@@ -77,7 +90,7 @@ class Programme(StrictModel):
         if self.muted:
             return ceilings
         ceilings[self.stimulus.channel - 1] = min(1.0, self.height(self.top_db))
-        if self.masker:
+        if self.masker and masked:
             ceilings[self.masker.channel - 1] = self._masking_ceiling(self.masker)
         return ceilings
 

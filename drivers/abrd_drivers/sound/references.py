@@ -8,9 +8,9 @@ import numpy as np
 
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.settings import Transducer
-from abrd_drivers.sound.stimuli import pip_frequency_hz
+from abrd_protocol.model import centre_frequency_hz
 
-# 0 dB nHL in an ear simulator: an ER-3A insert and a TDH-39. Our chirp has no standard figure.
+# 0 dB nHL in an ear simulator: an ER-3A insert and a TDH-39. Our chirps have no standard figure.
 _INSERT = {"click": 35.5, "pip500": 23.5, "pip1000": 21.5, "pip2000": 28.5, "pip4000": 32.5}
 _SUPRA_AURAL = {"click": 31.0, "pip500": 23.0, "pip1000": 18.5, "pip2000": 25.0, "pip4000": 27.5}
 USUAL_REFERENCE_DB_PESPL: dict[Transducer, dict[str, float]] = {
@@ -35,7 +35,7 @@ TWO_CC_TONE_DB = {500: 4.0, 1000: 6.0, 2000: 9.0, 4000: 10.0, 8000: 16.0}
 
 
 def two_cc_correction_db(stimulus: str) -> float:
-    frequency_hz = pip_frequency_hz(stimulus)
+    frequency_hz = centre_frequency_hz(stimulus)
     if frequency_hz is None:
         return TWO_CC_BROADBAND_DB
     if frequency_hz > max(TWO_CC_TONE_DB):

@@ -14,7 +14,8 @@ from abrd.analysis.presence.repertoire import REPERTOIRES
 from abrd.analysis.presence.space import Space, Waves, bumps, gaussian, high_passed
 from abrd.analysis.profiles import Profile
 from abrd_drivers.arrays import Floats
-from abrd_drivers.sound.stimuli import length_ms, pip_frequency_hz
+from abrd_drivers.sound.stimuli import length_ms
+from abrd_protocol.model import centre_frequency_hz
 
 Source = Literal["artefact", "hum", "muscle", "microphonic", "nerve"]
 
@@ -92,7 +93,7 @@ def impostors(
         drawn.append(("microphonic", partial(_ringing, repertoire.microphonic_ms)))
     if NORMS[profile.name].counted_from == "V":
         drawn.append(("nerve", partial(_wave_i, profile)))
-    frequency_hz = pip_frequency_hz(profile.stimulus)
+    frequency_hz = centre_frequency_hz(profile.stimulus)
     if frequency_hz is not None and frequency_hz < 1.2 * space.frequencies_hz[-1]:
         drawn.append(("microphonic", partial(_burst, frequency_hz, length_ms(profile.stimulus))))
     return [

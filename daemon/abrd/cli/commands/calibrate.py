@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from abrd.cli.options import ConfigOption
+from abrd.cli.options import BatteryOption, ConfigOption
 from abrd_drivers.errors import InputError
 
 
@@ -13,15 +13,17 @@ def calibrate(
     stimulus: Annotated[
         list[str] | None,
         typer.Option(
-            help="click, chirp, a pip such as pip4000, or noise; repeatable. "
+            help="click, chirp, noise, or such as pip4000 or chirp4000; repeatable. "
             "Default: what the configuration uses."
         ),
     ] = None,
+    battery: BatteryOption = None,
     ear: Annotated[str, typer.Option(metavar="right|left|both")] = "both",
 ) -> None:
     """Measure the earphones with a sound level meter. Never with an earphone in an ear."""
     from abrd.rig.calibrate import calibrate as guide
     from abrd.rig.dialogue import Dialogue
+    from abrd.service.battery import battery_named
     from abrd.service.config import load_config
     from abrd_protocol.model import Ear
 
@@ -29,9 +31,14 @@ def calibrate(
     choices["both"] = ["right", "left"]
     if ear.lower() not in choices:
         raise InputError(f"--ear is {ear!r}; it must be right, left or both")
-    stimuli = list(dict.fromkeys(map(_stimulus, stimulus or [])))
+    loaded, names = load_config(config), stimulus or []
+    if battery is not None:
+        names = [*(track.stimulus for track in battery_named(battery).track), *names]
+        can_mask = loaded.sound.two_earphones and loaded.sound.transducer != "speaker"
+        names += ["noise"] * can_mask
+    stimuli = list(dict.fromkeys(map(_stimulus, names)))
     try:
-        guide(load_config(config), choices[ear.lower()], stimuli, Dialogue(typer.echo, input))
+        guide(loaded, choices[ear.lower()], stimuli, Dialogue(typer.echo, input))
     except (EOFError, KeyboardInterrupt):
         typer.echo()
         raise InputError("stopped. The sound is off, and what was saved is kept") from None
@@ -51,7 +58,8 @@ def _stimulus(name: str) -> str:
         )
     except ValidationError:
         raise InputError(
-            f"--stimulus is {name!r}; it must be click, chirp, noise, or a pip such as pip4000"
+            f"--stimulus is {name!r}; it must be click, chirp, noise, a pip such as pip4000, "
+            "or chirp500, chirp1000, chirp2000 or chirp4000"
         ) from None
 
 

@@ -11,6 +11,7 @@ from abrd.cli.options import (
     AddressOption,
     JsonOption,
     KeyOption,
+    TrackOption,
     checked_options,
 )
 
@@ -54,16 +55,34 @@ def resume(
 
 def level(
     level_db: Annotated[float, typer.Argument(metavar="DB")],
+    track: TrackOption = None,
     address: AddressOption = DEFAULT_ADDRESS,
     key: KeyOption = None,
 ) -> None:
     """Play this level next."""
-    _send(address, key, lambda client: client.set_level(level_db))
+    from abrd.cli.remote import track_number
+
+    _send(address, key, lambda client: client.set_level(level_db, track_number(client, track)))
 
 
-def skip(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> None:
+def skip(
+    track: TrackOption = None, address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None
+) -> None:
     """Leave the present level."""
-    _send(address, key, lambda client: client.skip_level())
+    from abrd.cli.remote import track_number
+
+    _send(address, key, lambda client: client.skip_level(track_number(client, track)))
+
+
+def end(
+    track: Annotated[str, typer.Argument(metavar="TRACK", help="Such as left-pip4000.")],
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+) -> None:
+    """End one track of an exam. The others go on."""
+    from abrd.cli.remote import track_number
+
+    _send(address, key, lambda client: client.end_track(track_number(client, track) or 0))
 
 
 def status(
@@ -106,5 +125,5 @@ def _send(address: str, key: Path | None, ask: "Callable[[Client], State]") -> N
 
 
 def register(app: typer.Typer) -> None:
-    for command in (stop, pause, resume, level, skip, status, watch):
+    for command in (stop, pause, resume, level, skip, end, status, watch):
         app.command()(command)

@@ -8,19 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from abrd.cli.options import (
+    BatteryOption,
+    InTurnOption,
     JsonOption,
     ProfileChoice,
-    ProfileOption,
     SeedOption,
     ThresholdOption,
     checked_options,
-    parse_threshold,
 )
+from abrd.cli.simulated_head import AUDIOGRAM_HZ, HarshOption, LeftOption, RightOption, hearing
 
 if TYPE_CHECKING:
     from threading import Event as Flag
 
     from abrd.service.config import Config
+    from abrd_protocol.commands import Start, StartExam
     from abrd_protocol.events import Event
 
 SUBJECT = "simulated"
@@ -28,8 +30,20 @@ SUBJECT = "simulated"
 
 def demo(
     threshold: ThresholdOption = "30",
+    battery: BatteryOption = None,
+    right: RightOption = None,
+    left: LeftOption = None,
+    one_at_a_time: InTurnOption = False,
+    harsh: HarshOption = False,
+    noise_uv: Annotated[
+        float | None,
+        typer.Option(help="RMS noise of the EEG. Default: drawn from the usual range."),
+    ] = None,
     seed: SeedOption = 0,
-    profile: ProfileOption = ProfileChoice.adult,
+    profile: Annotated[
+        ProfileChoice | None,
+        typer.Option(help="Species and age. Default: adult, or the battery's."),
+    ] = None,
     fast: Annotated[bool, typer.Option("--fast", help="Do not wait for the clock.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the recording in this folder.")
@@ -39,45 +53,57 @@ def demo(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Search for the threshold of a simulated ear. Needs no hardware and makes no sound."""
+    """Find the thresholds of a simulated ear or head. Needs no hardware and makes no sound."""
     import tempfile
 
     from abrd.cli.progress import show_progress
+    from abrd.service.battery import exam_of
     from abrd.service.config import Config
     from abrd.service.daemon import stop_on_signals
     from abrd.service.demo import run_in_process
-    from abrd_drivers.errors import AbrdError
-    from abrd_drivers.simulation.earphone import SIMULATED_SOUND
+    from abrd_drivers.errors import AbrdError, InputError
+    from abrd_drivers.simulation.earphone import sound_reaching
     from abrd_protocol.commands import Start
+    from abrd_protocol.model import centre_frequency_hz
 
-    simulation = {"threshold_db": parse_threshold(threshold), "seed": seed, "speed": int(not fast)}
+    if one_at_a_time and battery is None:
+        raise InputError("--one-at-a-time needs --battery")
+    options = {"subject": SUBJECT, "profile": profile and profile.value}
+    exam = None if battery is None else exam_of(battery, one_at_a_time=one_at_a_time, **options)
+    start = exam or Start.model_validate(options)
+    stimuli = [track.stimulus for track in exam.tracks] if exam else []
+    tones_hz = sorted({round(hz) for name in stimuli if (hz := centre_frequency_hz(name))})
+    simulation = hearing(threshold, right, left, tones_hz or AUDIOGRAM_HZ)
+    simulation |= {"harsh": harsh, "noise_uv": noise_uv, "seed": seed, "speed": int(not fast)}
     with tempfile.TemporaryDirectory(prefix="abrd-") as scratch:
         with checked_options():
             config = Config.model_validate(
                 {
-                    "profile": profile.value,
+                    "profile": start.profile or "adult",
                     "recordings": out or scratch,
                     "server": {"command_port": 0, "event_port": 0},
-                    "sound": SIMULATED_SOUND,
+                    "sound": sound_reaching(max(tones_hz, default=0)),
                     "simulation": simulation,
                 }
             )
         stop = stop_on_signals()
         if display:
-            with closing(_displayed(config, Path(scratch) / "token", stop)) as displayed:
+            with closing(_displayed(config, start, Path(scratch) / "token", stop)) as displayed:
                 results = show_progress(displayed, as_json=as_json)
         else:
-            events = run_in_process(config, Start(subject=SUBJECT), live=not as_json, stop=stop)
+            events = run_in_process(config, start, live=not as_json, stop=stop)
             results = show_progress(events, as_json=as_json)
-        for result in results:
-            if result.failed:
-                raise AbrdError(result.reason)
-            if out and result.run:
-                typer.echo(f"Recording: {out / result.run.recording}", err=True)
+        for name in dict.fromkeys(result.run.recording for result in results if result.run):
+            if out:
+                typer.echo(f"Recording: {out / name}", err=True)
+        if failed := next((result for result in results if result.failed), None):
+            raise AbrdError(failed.reason)
 
 
-def _displayed(config: "Config", token_file: Path, stop: "Flag") -> "Generator[Event, None, None]":
-    """The events of a first search, and of all runs that the page starts, until `stop` is set."""
+def _displayed(
+    config: "Config", start: "Start | StartExam", token_file: Path, stop: "Flag"
+) -> "Generator[Event, None, None]":
+    """The events of a first run, and of all runs that the page starts, until `stop` is set."""
     from abrd.cli.remote import connected
     from abrd.display.invitation import invite
     from abrd.display.server import running_display
@@ -89,13 +115,17 @@ def _displayed(config: "Config", token_file: Path, stop: "Flag") -> "Generator[E
         connected(address, None) as client,
         running_display(address, token=token, host="127.0.0.1", port=0) as server,
     ):
-        client.start(subject=SUBJECT)
+        begin = client.start if start.type == "start" else client.start_exam
+        begin(**start.model_dump(exclude={"type"}))
         invite(server.url, token, token_file, open_browser=True)
         for event in client.events():
             yield event
             if stop.is_set() and event.type == "state":
                 last = client.stop()
-                if event.phase == "idle" and event.run == last.run:  # its result has gone by
+                if event.phase == "idle" and (event.run, event.exam) == (
+                    last.run,
+                    last.exam,
+                ):  # its result has gone by
                     return
 
 

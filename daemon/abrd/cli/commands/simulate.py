@@ -11,8 +11,8 @@ from abrd.cli.options import (
     SeedOption,
     ThresholdOption,
     checked_options,
-    parse_threshold,
 )
+from abrd.cli.simulated_head import HarshOption, LeftOption, RightOption, hearing
 
 
 def simulate(
@@ -31,6 +31,9 @@ def simulate(
         str | None, typer.Option(help="The wire's port, path or name. Default: a free one.")
     ] = None,
     threshold: ThresholdOption = "30",
+    right: RightOption = None,
+    left: LeftOption = None,
+    harsh: HarshOption = False,
     loss: Annotated[
         str | None, typer.Option(help="normal, cochlear, conductive, total or neuropathy.")
     ] = None,
@@ -50,7 +53,7 @@ def simulate(
     ] = None,
     seed: SeedOption = 0,
 ) -> None:
-    """Be an ear and an amplifier that listen to a real audio stream."""
+    """Be a head and an amplifier that listen to a real audio stream."""
     import os
 
     from abrd.service import simulator
@@ -60,7 +63,8 @@ def simulate(
     from abrd_drivers.simulation.settings import SimulationSettings
 
     fields = {
-        "threshold_db": parse_threshold(threshold),
+        **hearing(threshold, right, left),
+        "harsh": harsh,
         "loss": loss,
         "profile": profile.value,
         "noise": noise,

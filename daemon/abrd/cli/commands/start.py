@@ -7,6 +7,8 @@ import typer
 from abrd.cli.options import (
     DEFAULT_ADDRESS,
     AddressOption,
+    BatteryOption,
+    InTurnOption,
     JsonOption,
     KeyOption,
     ProfileChoice,
@@ -19,19 +21,34 @@ def start(
         list[float] | None,
         typer.Argument(metavar="[DB]...", help="Levels to play in turn. None: a threshold search."),
     ] = None,
-    ear: Annotated[str, typer.Option(metavar="right|left|both")] = "right",
+    battery: BatteryOption = None,
+    one_at_a_time: InTurnOption = False,
+    normal: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="A battery's searches end at a response at this level."),
+    ] = None,
+    ear: Annotated[
+        str | None,
+        typer.Option(metavar="right|left|both", help="Default: right, or the battery's ears."),
+    ] = None,
     subject: Annotated[str, typer.Option(help="A label, stored with the recording.")] = "",
     screen: Annotated[bool, typer.Option("--screen", help="One level: pass or refer.")] = False,
     profile: Annotated[ProfileChoice | None, typer.Option(help="Species and age.")] = None,
-    stimulus: Annotated[str | None, typer.Option(help="click, chirp, or a pip: pip4000.")] = None,
+    stimulus: Annotated[
+        str | None, typer.Option(help="click, chirp, or such as pip4000 or chirp4000.")
+    ] = None,
     rate: Annotated[float | None, typer.Option(help="Stimuli a second.")] = None,
     polarity: Annotated[
         str | None, typer.Option(help="alternating, condensation or rarefaction.")
     ] = None,
     masking: Annotated[bool | None, typer.Option(help="Noise in the other ear.")] = None,
-    resolution: Annotated[int, typer.Option(metavar="5|10", help="Of a search, in dB.")] = 10,
+    resolution: Annotated[
+        int | None, typer.Option(metavar="5|10", help="Of a search, in dB. Default: 10.")
+    ] = None,
     max_level: Annotated[float | None, typer.Option(help="A lower cap for this run.")] = None,
-    budget: Annotated[float | None, typer.Option(help="Most seconds of sound, each ear.")] = None,
+    budget: Annotated[
+        float | None, typer.Option(help="Most seconds of sound: each ear, or a whole battery.")
+    ] = None,
     sweeps: Annotated[
         int | None, typer.Option(help="Record this many at each level, whatever the verdict.")
     ] = None,
@@ -43,33 +60,43 @@ def start(
     key: KeyOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Start a run on the daemon and follow it. Ctrl-C stops the sound."""
+    """Start a run or an exam on the daemon and follow it. Ctrl-C stops the sound."""
     from abrd.cli.remote import connected, follow_own_run, opening_lines, say
+    from abrd.service.battery import exam_of
+    from abrd_drivers.errors import InputError
     from abrd_protocol.commands import Start
 
     levels = levels or []
     fields = {
-        "mode": "screen" if screen else ("search", "level", "series")[min(len(levels), 2)],
-        "levels_db": levels,
-        "ear": ear.lower(),
+        "mode": "screen" if screen else (None, "level", "series")[min(len(levels), 2)],
+        "levels_db": levels or None,
+        "ear": ear and ear.lower(),
         "subject": subject,
         "profile": profile and profile.value,
         "stimulus": stimulus,
         "rate_hz": rate,
         "polarity": polarity,
         "masking": masking,
-        "advisory": advisory,
+        "advisory": advisory or None,
         "resolution_db": resolution,
         "max_level_db": max_level,
         "time_budget_s": budget,
         "max_sweeps": sweeps,
-        "stop_at_verdict": sweeps is None,
+        "stop_at_verdict": None if sweeps is None else False,
+        "one_at_a_time": one_at_a_time or None,
+        "normal_db": normal,
     }
+    given = {key: value for key, value in fields.items() if value is not None}
+    if battery is None and (one_at_a_time or normal is not None):
+        raise InputError("--one-at-a-time and --normal need --battery")
+    if battery is not None and stimulus:
+        raise InputError("a battery names its own stimuli; give --battery or --stimulus")
     with checked_options():
-        command = Start.model_validate(fields)
+        command = Start.model_validate(given) if battery is None else exam_of(battery, **given)
     with connected(address, key) as client:
         try:
-            state = client.start(**command.model_dump(exclude={"type"}))
+            begin = client.start if battery is None else client.start_exam
+            state = begin(**command.model_dump(exclude={"type"}))
             if detach or as_json:
                 say(opening_lines(state, client.snapshot()), err=True)
         except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 // Follows the daemon. Short polls hold no connection open, so a stop always finds a free one.
 
+import { applyToExam } from "./exam.js";
 import { request, sleep } from "./http.js";
 import { apply, emptyRun } from "./run.js";
 
@@ -7,7 +8,12 @@ const POLL_MS = 150;
 const ANSWER_MS = 3000;
 
 export const live = {
-  run: emptyRun(),
+  plainRun: emptyRun(),
+  exam: null,
+  /** The plain run, or the exam's track that is shown. */
+  get run() {
+    return this.exam ? this.exam.runs[this.exam.shown] : this.plainRun;
+  },
   state: null,
   eeg: null,
   rig: null,
@@ -23,10 +29,15 @@ export const isBusy = () => Boolean(live.state) && live.state.phase !== "idle";
 
 function take(news) {
   const wasRecording = Boolean(live.run.info) && !live.run.result;
-  if (news.afresh) live.run = emptyRun();
+  const before = live.exam;
+  if (news.afresh) Object.assign(live, { plainRun: emptyRun(), exam: null });
   for (const event of news.events) {
     if (event.type === "state" || event.type === "eeg") live[event.type] = event;
-    else apply(live.run, event);
+    else apply(live.plainRun, event);
+    live.exam = applyToExam(live.exam, event);
+  }
+  if (before && before.info.tracks[0].recording === live.exam?.info.tracks[0].recording) {
+    live.exam.shown = before.shown;
   }
   live.rig = news.rig ?? live.rig;
   live.results = news.results;

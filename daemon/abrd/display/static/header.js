@@ -25,7 +25,8 @@ export function drawHeader() {
   byId("phase").className = `${phase} ${state?.run?.ear ?? ""}`;
   setText("pause", !lost && state && awaitsResume(state) ? "Resume" : "Pause");
   byId("pause").disabled = ["idle", "unknown"].includes(phase);
-  byId("skip").disabled = phase !== "running";
+  const stage = state?.tracks?.[live.exam?.shown]?.stage;
+  byId("skip").disabled = phase !== "running" || ["finished", "polishing"].includes(stage);
   byId("stop").classList.toggle("pressed", isStopping());
   show("simulated", rig?.simulated);
   const trouble = lost ? "" : rigTrouble(state);
@@ -40,15 +41,23 @@ const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 /** A run that only waits for its amplifier goes on by itself, so it must still be pausable. */
 function awaitsResume({ phase, silent_because: reasons }) {
   if (!reasons.length) return phase === "paused"; // an older daemon gives none
-  return reasons.includes("paused") || reasons.includes("long_break");
+  return ["paused", "long_break", "change_sides"].some((reason) => reasons.includes(reason));
 }
 
 function describe(state) {
   const { phase, run, level_db: levelDb } = state;
   if (awaitsResume(state)) return "Paused";
+  if (phase === "running" && state.exam) return `Sound on: ${loudest(state)}`;
   if (phase === "running") return `Sound on: ${run.ear}, ${unbroken(decibels(levelDb, run.unit))}`;
   if (phase === "waiting") return "Silent: waiting for a level";
   return { idle: "Silent", paused: "Paused" }[phase] ?? capital(phase);
+}
+
+function loudest({ exam, tracks }) {
+  const sounding = tracks.filter(({ stage }) => ["sounding", "polishing"].includes(stage));
+  const levelDb = Math.max(...sounding.map((track) => track.level_db));
+  const count = `${sounding.length} of ${tracks.length} tracks`;
+  return `${count}, ${unbroken(`up to ${decibels(levelDb, exam.tracks[0].unit)}`)}`;
 }
 
 function rigTrouble(state) {
@@ -81,5 +90,7 @@ onSingleClick("pause", () =>
     ? send({ type: "resume" }, "Not resumed")
     : send({ type: "pause" }, "Not paused"),
 );
-onSingleClick("skip", () => send({ type: "skip_level" }, "Not skipped"));
+onSingleClick("skip", () =>
+  send({ type: "skip_level", track: live.exam?.shown }, "Not skipped"),
+);
 byId("token").addEventListener("input", (event) => setToken(event.target.value));

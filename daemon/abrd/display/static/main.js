@@ -35,10 +35,11 @@ function go(next) {
   redraw();
 }
 
-async function openRecording(recording) {
+async function openRecording(recording, track) {
   const from = (view = { ...view });
   document.body.classList.add("waiting");
-  const reply = await send({ type: "get_recording", recording }, "Not opened");
+  const command = { type: "get_recording", recording, track: track ?? undefined };
+  const reply = await send(command, "Not opened");
   document.body.classList.remove("waiting");
   // The operator may have gone elsewhere while it was being read.
   if (reply && view === from) go({ name: "review", review: new Review(recording, reply, redraw) });
@@ -54,10 +55,11 @@ byId("show-recordings").addEventListener("click", () => {
   go({ name: "list" });
   loadRecordings(openRecording);
 });
-onSingleClick("review-last", () => openRecording(live.run.info.recording));
+onSingleClick("review-last", () => openRecording(live.run.info.recording, live.run.info.track));
 onSingleClick("continue", continueRecording);
 byId("larger").addEventListener("click", () => zoomBy(ZOOM_STEP));
 byId("smaller").addEventListener("click", () => zoomBy(1 / ZOOM_STEP));
+byId("tracks").addEventListener("click", redraw);
 byId("trace-tools").addEventListener("click", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", takeTokenFromLink);

@@ -42,7 +42,7 @@ function row(summary) {
   const cell = (...content) => html("td", {}, ...content);
   if (!run) return html("tr", {}, cell(recording), html("td", { colspan: 5 }, summary.problem));
   const button = html("button", {}, "Open");
-  button.addEventListener("click", () => open(recording));
+  button.addEventListener("click", () => open(recording, run.track));
   return html(
     "tr",
     { class: run.ear },

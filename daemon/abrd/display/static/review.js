@@ -83,7 +83,8 @@ export class Review {
 
   async #send(levelDb) {
     const change = this.#unsaved.get(levelDb);
-    const command = { type: "review", recording: this.recording, level_db: levelDb, ...change };
+    const where = { recording: this.recording, track: this.run.info.track ?? undefined };
+    const command = { type: "review", ...where, level_db: levelDb, ...change };
     this.#view = (await send(command, "Not saved")) ?? this.#view;
     if (this.#unsaved.get(levelDb) === change) this.#unsaved.delete(levelDb);
     this.#onChange();

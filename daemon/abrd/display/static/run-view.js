@@ -4,6 +4,7 @@ import { drawAnswer, drawExposure, drawOtherEar } from "./answer.js";
 import { byId, setText, show } from "./dom.js";
 import { drawEditor } from "./editor.js";
 import { drawEeg } from "./eeg.js";
+import { drawTracks, stateOfTrack } from "./exam.js";
 import { isBusy, live } from "./feed.js";
 import { drawHandles } from "./handles.js";
 import { drawLatency } from "./latency.js";
@@ -27,15 +28,16 @@ export function zoomBy(factor) {
 }
 
 export function drawLive() {
-  const { state } = live;
+  const state = stateOfTrack(live.state, live.exam);
   const busy = isBusy();
   // The last subject's result must not stand beside a run that is starting.
   const run = state?.phase === "starting" ? emptyRun() : live.run;
   const rows = rowsOf(run, busy && !run.result ? state.level_db : null);
   showPanels({ eeg: true, progress: busy, setup: !busy, "review-last": !busy && run.result });
+  drawTracks(state?.phase === "starting" ? null : live.exam, state);
   drawAnswer(run, run.result, null);
   drawExposure(run.result?.exposure ?? (busy ? state.exposure : null));
-  drawOtherEar(run.info, live.results);
+  drawOtherEar(run.info, live.exam ? [] : live.results);
   if (busy) drawProgress(run, state);
   else drawSetup();
   setText(
@@ -48,7 +50,8 @@ export function drawLive() {
     warnings.filter(({ code }) => !run.result || code !== "exposure_ahead"),
     run.info?.unit,
   );
-  drawRun(run, rows, null);
+  const ended = run.result?.run ?? (run.info && live.exam && state?.run);
+  drawRun(ended ? { ...run, info: ended } : run, rows, null);
   drawEeg(state?.amplifier_connected ? live.eeg : null);
 }
 
@@ -56,6 +59,7 @@ export function drawReview(review) {
   const { run, result } = review;
   const rows = review.rows();
   showPanels({ past: true, editor: rows.length, continue: review.isInterrupted });
+  drawTracks(null);
   byId("continue").disabled = isBusy() || Boolean(live.lost);
   byId("editor").inert = Boolean(live.lost);
   drawAnswer(run, result, review.overruled);

@@ -26,6 +26,7 @@ export const dateAndTime = (iso) => iso.slice(0, 16).replace("T", " ");
 /** As clinics write it: =45, ≤55 and >35, >85. */
 export function notation(threshold) {
   if (threshold?.level_db == null) return null;
+  if (threshold.unproven) return `${notation({ ...threshold, unproven: false })} (unproven)`;
   if (threshold.relation !== "<=") return `${threshold.relation}${threshold.level_db}`;
   return `≤${threshold.level_db}${threshold.lower_db === null ? "" : ` and >${threshold.lower_db}`}`;
 }
@@ -42,7 +43,7 @@ export function outcome({ screening, threshold, run }) {
 }
 
 export function stimulusName(stimulus) {
-  return stimulus.startsWith("pip") ? `${stimulus.slice(3)} Hz pip` : stimulus;
+  return stimulus.replace(/^(pip|chirp)(\d+)$/, "$2 Hz $1");
 }
 
 export function settingsLine(run) {

@@ -21,7 +21,7 @@ class FilteredStream:
     def __init__(
         self, sections: Floats, sample_rate_hz: float, blank_ms: tuple[float, float]
     ) -> None:
-        self._sections = sections
+        self.sections = sections
         self._rate_hz = sample_rate_hz
         self._before, self._after = (edge * sample_rate_hz / 1000 for edge in blank_ms)
         self._blanks: list[tuple[int, int]] = []
@@ -31,7 +31,7 @@ class FilteredStream:
         self.start = self.filtered_end = self.end = first_sample
         self.raw_uv, self.filtered_uv = np.zeros(0), np.zeros(0)
         self.faults = np.zeros(0, dtype=np.int8)
-        self._state = np.zeros((len(self._sections), 2))
+        self._state = np.zeros((len(self.sections), 2))
         self._offset_uv: float | None = None
 
     def add_triggers(self, triggers: Iterable[float]) -> None:
@@ -79,7 +79,7 @@ class FilteredStream:
                 step = (samples_uv[last] - samples_uv[first]) / (last - first)
                 samples_uv[first:last] = samples_uv[first] + step * np.arange(last - first)
         del self._blanks[:due]
-        self.filtered_uv[span], self._state = sosfilt(self._sections, samples_uv, zi=self._state)
+        self.filtered_uv[span], self._state = sosfilt(self.sections, samples_uv, zi=self._state)
         self.filtered_end = end
 
     def forget(self) -> None:

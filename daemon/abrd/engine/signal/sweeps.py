@@ -34,6 +34,14 @@ class Sweeps:
     def __len__(self) -> int:
         return len(self.level_db)
 
+    def __getitem__(self, rows: slice | list[int]) -> "Sweeps":
+        return Sweeps(
+            samples_uv=self.samples_uv[rows],
+            level_db=self.level_db[rows],
+            polarity=self.polarity[rows],
+            fault=self.fault[rows],
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class SweepTable:

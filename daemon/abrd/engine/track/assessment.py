@@ -1,4 +1,4 @@
-"""A run's decisions: labelled sweeps in; verdicts, level choices and a threshold out."""
+"""A track's decisions: labelled sweeps in; verdicts, level choices and a threshold out."""
 
 from collections.abc import Mapping
 from typing import Literal
@@ -12,16 +12,17 @@ from abrd.engine.plan import Plan
 from abrd.engine.screening import screening_of
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Sweeps
+from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level, Shared
-from abrd.engine.track.level_order import Course
+from abrd.engine.track.level_order import Course, Neighbours
 from abrd.engine.track.search import Step
 from abrd.engine.track.setting import setting_for
 from abrd.engine.track.standing import Record
 from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
 from abrd.engine.track.warnings import Notices
-from abrd_drivers.errors import InputError, RefusedError
+from abrd_drivers.errors import InputError
 from abrd_protocol.events import Averages, Event, LevelChanged, Recommendation
-from abrd_protocol.results import Result
+from abrd_protocol.results import Result, Threshold
 
 LEAST_VISIT_SWEEPS = 128
 REPEAT_SWEEPS = 512
@@ -35,6 +36,7 @@ class Assessment:
 
     `cut` says that the sweeps passed `condition_sweeps` and not the streaming filter.
     `recorded` gives the number of sweeps at each level of a table, where nothing sounds.
+    `tracks` share the false-present rate, so that a deaf head has no more chances than one ear.
     """
 
     def __init__(
@@ -45,11 +47,13 @@ class Assessment:
         *,
         cut: bool = False,
         recorded: Mapping[float, int] | None = None,
+        tracks: int = 1,
+        neighbours: Neighbours = tuple,
     ) -> None:
         if not plan.levels_db:
             raise InputError("the plan has no levels")
         profile, setting = plan.expectations, setting_for(plan, grid, cut=cut)
-        self._plan, self._recorded = plan, recorded
+        self._plan, self._recorded, self._tracks = plan, recorded, tracks
         self._shared = Shared(
             profile=profile,
             criteria=criteria,
@@ -61,8 +65,8 @@ class Assessment:
             criteria.reject_uv or profile.reject_uv,
             profile.quiet_uv,
         )
-        self._record, self._notices = Record(), Notices()
-        self._course = Course(plan, self._record, careful=recorded is None)
+        self._record, self._notices = Record(marks=plan.marks), Notices()
+        self._course = Course(plan, self._record, neighbours, careful=recorded is None)
         self._max_sweeps = plan.max_sweeps or criteria.max_sweeps
         self._budget: int | None = None
         if plan.time_budget_s is not None:
@@ -73,7 +77,8 @@ class Assessment:
         self.accepted = self.rejected = 0
         self.usable = 0
         """Accepted, and loud enough to be EEG."""
-        self._played = 0
+        self.looks = self._played = 0
+        self._cut_short_db: float | None = None
         self._tested = False
         self._reason = ""
         self._stay_until = 0
@@ -84,6 +89,23 @@ class Assessment:
     def levels_db(self) -> list[float]:
         """In the order of their first visits."""
         return list(self._record.levels)
+
+    @property
+    def threshold(self) -> Threshold:
+        return self._record.threshold
+
+    def belief(self) -> Belief:
+        return self._record.belief()
+
+    def unclear_db(self) -> float | None:
+        """The trace beside the threshold that most needs more sweeps to convince a reader."""
+        if (upper_db := self.threshold.upper_db) is None:
+            return None
+        ends_db = (db for db in (upper_db, self.threshold.lower_db) if db is not None)
+        return next((db for db in ends_db if self._record.levels[db].could_be_clearer), None)
+
+    def until_look(self, level_db: float) -> int:
+        return self._level(level_db).until_look
 
     @property
     def time_left_s(self) -> float | None:
@@ -131,6 +153,14 @@ class Assessment:
             start = self._take(sweeps, start, events)
         return events
 
+    def extend(self, sweeps: Sweeps) -> list[Event]:
+        """Sweeps that come after its end, while other tracks go on. They can change a verdict."""
+        events: list[Event] = []
+        start = 0
+        while start < len(sweeps):
+            start = self._take(sweeps, start, events)
+        return events
+
     def add_while_wanted(self, sweeps: Sweeps) -> int:
         """For a source with no delay: takes sweeps until the level changes, and says how many."""
         start = 0
@@ -165,8 +195,9 @@ class Assessment:
         return self._keep_budget()
 
     def _keep_budget(self) -> list[Event]:
-        if self._budget is None or self._spent < self._budget:
-            return []
+        return [] if self._budget is None or self._spent < self._budget else self.run_out_of_time()
+
+    def run_out_of_time(self) -> list[Event]:
         if self._too_few(self.usable, self._spent):
             return self.fail(f"the time budget was used up with {self.usable} usable sweeps")
         self._tested |= self.level_db is not None and self.level_db >= self._plan.levels_db[0]
@@ -178,10 +209,36 @@ class Assessment:
         if self.level_db is not None and self._in_vain(level := self._level(self.level_db)):
             level.max_sweeps = level.consumed + self._max_sweeps
 
-    def set_level(self, level_db: float) -> list[Event]:
-        """Plays this level to its verdict; then the run goes on by its plan."""
+    def reopen(self) -> list[Event]:
+        """Goes on after its end: where a fault cut it short, or else by its plan."""
+        cut_short_db = self._cut_short_db if self.failed else None
+        self.finished = self.failed = False
+        self._reason = ""
+        if cut_short_db is None:
+            return self._follow(self._course.step(None))
+        return self._play(Step(cut_short_db, "it was cut short"))
+
+    def set_aside(self, above_db: float, reason: str) -> list[Event]:
+        """Empties the levels above this, and tests again as the plan needs."""
+        levels = self._record.levels
+        stale = [level for db, level in levels.items() if db > above_db and level.consumed]
+        for level in stale:
+            self.accepted -= level.accepted
+            self.rejected += level.accepted
+            levels[level.level_db] = Level(level.level_db, self._shared, self._max_sweeps)
+            levels[level.level_db].decision = Decision("inconclusive", reason)
+            self._course.ask_again(level.level_db)
+        if not stale:
+            return []
+        events = self._record.publish()
         if self.finished:
-            raise RefusedError("the run is over, so its level cannot be set")
+            return events + self.reopen()
+        return events + ([] if self.level_db is None else self._play(Step(self.level_db, reason)))
+
+    def set_level(self, level_db: float) -> list[Event]:
+        """Plays this level to its verdict; then it goes on by its plan, even if it had ended."""
+        self.finished = self.failed = False
+        self._reason = ""
         level_db = float(level_db)
         self._course.interrupt(level_db)
         events = self._play(Step(level_db, "set by the operator"))
@@ -208,6 +265,7 @@ class Assessment:
             if not level.decided and (level.decision is None or level.level_db == self.level_db):
                 doubt = "" if level.rejection_advice in reason else f"; {level.doubt()}"
                 level.decision = Decision("inconclusive", reason.rstrip(".") + doubt)
+        self._cut_short_db = self.level_db
         self.finished, self.level_db, self._reason = True, None, reason
         return self._record.publish()
 
@@ -254,10 +312,11 @@ class Assessment:
         level.detector.expect(known.detector.response() if known else None)
         level.present_limit = 1 / self._shared.criteria.false_present_rate
         if known is None:
-            level.present_limit *= self._course.chances_of_error()
+            level.present_limit *= self._tracks * self._course.chances_of_error()
 
     def _look(self, level: Level) -> list[Event]:
         changed = level.look()
+        self.looks += 1
         self._gate.expect(self._shared.noise.typical_uv)
         events = self._notices.inspect(level)
         if level.level_db == self.level_db:

@@ -3,8 +3,8 @@
 It chooses levels and settles contradictions. It never makes a verdict.
 """
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,9 @@ NORMAL_EDGE_DB, NORMAL_SD_DB, NORMAL_WEIGHT = 12.0, 12.0, 1.5
 SIZE_SCATTER = 0.2
 MISLEADING_SHARE = 0.002
 """Any level may mislead outright, as when an earphone slips."""
+UNLIKELY = 0.15
+NEIGHBOUR_SD_DB, ALIKE_SHARE = 10.0, 0.8
+"""How often, and how nearly, a threshold is like that at the next frequency or in the other ear."""
 
 _SIZES = np.concatenate(((0.0,), SIZES))
 _BLUR = np.exp(-0.5 * ((_SIZES - _SIZES[:, None]) / (SIZE_SCATTER * _SIZES[:, None] + 0.01)) ** 2)
@@ -28,22 +31,42 @@ _BLUR /= _BLUR.sum(axis=1, keepdims=True)
 _EDGE_WEIGHTS = 1 + NORMAL_WEIGHT * np.exp(-0.5 * ((EDGES_DB - NORMAL_EDGE_DB) / NORMAL_SD_DB) ** 2)
 _EDGE_WEIGHTS[EDGES_DB < -10] = 0.1
 _LOG_PRIOR = np.log(np.outer(_EDGE_WEIGHTS, np.outer(GAIN_SHARES, POWER_SHARES)))
+_ALIKE = np.exp(-0.5 * ((EDGES_DB - EDGES_DB[:, None]) / NEIGHBOUR_SD_DB) ** 2)
+_ALIKE = ALIKE_SHARE * _ALIKE / _ALIKE.sum(axis=0) + (1 - ALIKE_SHARE) / len(EDGES_DB)
 
 
 class Belief:
-    def __init__(self, log_by_size: Mapping[float, Floats]) -> None:
+    def __init__(self, weights: Floats) -> None:
+        """Of each of EDGES_DB."""
+        self._shares = weights / weights.sum()
+        self._below = np.cumsum(self._shares)
+
+    @classmethod
+    def of_levels(cls, log_by_size: Mapping[float, Floats]) -> "Belief":
         """From each level's likelihood of each of SIZES against no response."""
         logs = _LOG_PRIOR.copy()
         for level_db, log_ratios in log_by_size.items():
             with_none = np.concatenate(((0.0,), log_ratios))
             blurred = _BLUR @ np.exp(np.maximum(with_none - with_none.max(), -50))
             logs += np.interp(_sizes_at(level_db), _SIZES, np.log(blurred + MISLEADING_SHARE))
-        shares = np.exp(logs - logs.max()).sum(axis=1)
-        self._below = np.cumsum(shares) / shares.sum()
+        return cls(np.exp(logs - logs.max()).sum(axis=1))
+
+    def guided_by(self, neighbours: Iterable["Belief"]) -> "Belief":
+        """For choosing levels only: other tracks say nothing of this one's verdicts."""
+        weights = self._shares
+        for neighbour in neighbours:
+            weights = weights * (_ALIKE @ neighbour._shares)
+        return Belief(weights)
 
     def audible(self, level_db: float) -> float:
         """The probability that this level would be found present."""
         return float(np.interp(level_db, EDGES_DB + 1.25, self._below))
+
+    @cached_property
+    def span_db(self) -> tuple[float, float]:
+        """The lowest and the highest edge that the evidence has not made unlikely."""
+        possible_db = EDGES_DB[self._shares > UNLIKELY * self._shares.max()]
+        return float(possible_db[0]), float(possible_db[-1])
 
     def edge_db(self, share: float = 0.5) -> float:
         """The level that is audible with this probability."""

@@ -146,6 +146,14 @@ class Level:
             self.closed &= self.decided or self.consumed >= self.max_sweeps
 
     @property
+    def could_be_clearer(self) -> bool:
+        """It has its verdict and sweeps to spare, and a reader would not yet be convinced."""
+        if self.verdict is None or not self.decided or self.consumed >= self.max_sweeps:
+            return False
+        reading = verdicts.read_by_eye(self.traces(), self._shared.profile.response_ms)
+        return reading is not None and not reading.bears_out(self.verdict)
+
+    @property
     def holds_something(self) -> bool:
         return self.verdict != "absent" and verdicts.holds_something(self.finding)
 

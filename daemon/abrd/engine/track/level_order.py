@@ -1,18 +1,27 @@
 """The order of levels in each mode, and how long the rest will take."""
 
+from collections.abc import Callable, Sequence
+
 from abrd.engine.plan import Plan
+from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
 from abrd.engine.track.search import Search, Step, levels_in_ascent
 from abrd.engine.track.standing import Record
 
 PRESENT_EFFORT = 0.3
 """The sweeps that a clear response takes, as a share of those for an absent verdict."""
+Neighbours = Callable[[], Sequence[Belief]]
 
 
 class Course:
-    def __init__(self, plan: Plan, record: Record, *, careful: bool) -> None:
+    def __init__(
+        self, plan: Plan, record: Record, neighbours: Neighbours, *, careful: bool
+    ) -> None:
         self._plan, self._record, self._careful = plan, record, careful
-        self._start_db = plan.expectations.start_level_db
+        self._neighbours = neighbours
+        self._start_db = (
+            plan.expectations.start_level_db if plan.start_db is None else plan.start_db
+        )
         self._ladder_db = sorted(plan.levels_db)
         self._waiting_db = list(plan.levels_db)
         self.stops_at_verdict = plan.stop_at_verdict or plan.mode == "search"
@@ -36,6 +45,10 @@ class Course:
     def done_with(self, level_db: float) -> None:
         if level_db in self._waiting_db:
             self._waiting_db.remove(level_db)
+
+    def ask_again(self, level_db: float) -> None:
+        if level_db in self._plan.levels_db and level_db not in self._waiting_db:
+            self._waiting_db.insert(0, level_db)
 
     def interrupt(self, level_db: float) -> None:
         """A series resumes afterwards; a run of one level has a new level."""
@@ -73,10 +86,13 @@ class Course:
     def _search(self, current_db: float | None) -> Search:
         return Search(
             ladder_db=self._ladder_db,
+            resolution_db=self._plan.resolution_db,
             start_db=self._start_db,
             levels=self._record.levels,
             threshold=self._record.threshold,
             belief=self._record.belief(),
+            neighbours=self._neighbours(),
+            normal_db=self._plan.normal_db,
             current_db=current_db,
             careful=self._careful,
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
@@ -26,6 +27,9 @@ EFFORT_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 EFFORT_PER_RISE, LEAST_EFFORT = 0.2, 0.4
 EDGE_EFFORT = 1.4
 """A level beside the threshold often holds a faint response, which is slow to settle."""
+PATIENCE = 2.0
+"""With an undecided level, in the sweeps that an absent verdict takes."""
+FOUND = "the threshold was found"
 
 
 class Step(NamedTuple):
@@ -58,14 +62,23 @@ class Search:
     """A search as it stands. It has no memory, so an operator may step in at any time."""
 
     ladder_db: Sequence[float]
+    resolution_db: float
+    """How near the absent level must lie. The rungs may lie closer."""
     start_db: float
     levels: Mapping[float, Level]
     threshold: Threshold
     belief: Belief
+    neighbours: Sequence[Belief]
+    """Those of the tracks whose thresholds are likely to be near this one's."""
     current_db: float | None
     """The level being played, if it is still open."""
+    normal_db: float | None
     careful: bool
     """False where nothing sounds, as in a table."""
+
+    @cached_property
+    def guided(self) -> Belief:
+        return self.belief.guided_by(self.neighbours)
 
     def step(self) -> Step:
         if not self.levels:
@@ -91,6 +104,9 @@ class Search:
         may_rise = higher_db is not None and loudest.finding.at_least(size) < RULED_OUT_FOR_RISING
         if self.careful and higher_db is not None and loudest_db <= COSTLY_DB < higher_db:
             may_rise = False
+        # Tracks in company answer more faintly, which is no reason to play them louder.
+        if self.neighbours and self.guided.audible(loudest_db) > WORTH_TRYING:
+            may_rise = False
         if not (loudest.closed or may_rise) and loudest_db in self.ladder_db:
             return Step(loudest_db, "this level is still undecided")
         if higher_db is None:
@@ -110,18 +126,47 @@ class Search:
     def _narrow(self, present_db: float) -> Step:
         lower_db = self.threshold.lower_db
         between = self._open(-math.inf if lower_db is None else lower_db, present_db)
+        if lower_db is not None and present_db - lower_db <= self.resolution_db:
+            between = []
+        if step := self._half_step(between, present_db):
+            return step
+        between = [db for db in between if self._is_whole_step(db, present_db)]
         if between and (step := self._descend(between, present_db)):
             return step
         if step := self._second_opinion(present_db):
             return step
         if self.threshold.relation == "=":
-            return Step(None, "the threshold was found")
+            return Step(None, FOUND)
+        if self.normal_db is not None and present_db <= self.normal_db:
+            return Step(None, "a response is present at a level that counts as normal")
         if present_db <= min(self.ladder_db):
             return Step(None, "a response is present at the lowest level")
         return Step(None, f"no level just below {present_db:g} dB could be called absent")
 
+    def _is_whole_step(self, level_db: float, from_db: float) -> bool:
+        """Where the rungs lie closer than the resolution, every other one is kept in reserve."""
+        has_halves = (
+            len(self.ladder_db) > 2 and self.ladder_db[2] - self.ladder_db[0] <= self.resolution_db
+        )
+        steps = (from_db - level_db) / self.resolution_db
+        return not has_halves or round(2 * steps) % 2 == 0 or level_db == self.ladder_db[0]
+
+    def _half_step(self, between: list[float], present_db: float) -> Step | None:
+        """Where the ladder allows, steps around a response too faint for either verdict."""
+        half_db, whole_db = present_db - self.resolution_db / 2, present_db - self.resolution_db
+        if half_db in between and self._drags(whole_db) and not self._drags(half_db):
+            return Step(half_db, f"{whole_db:g} dB is slow to decide")
+        return None
+
+    def _drags(self, level_db: float) -> bool:
+        level = self.levels.get(level_db)
+        if level is None or level.decided:
+            return False
+        is_late = level.consumed > PATIENCE * (level.sweeps_to_absent or math.inf)
+        return level.closed or (is_late and self.belief.audible(level_db) > NOT_WORTH_STAYING)
+
     def _descend(self, between: list[float], present_db: float) -> Step | None:
-        audible = self.belief.audible
+        audible = self.guided.audible
         current_db = self.current_db
         if current_db in between and audible(current_db) > NOT_WORTH_STAYING:
             return Step(current_db, "this level is still undecided")
@@ -151,7 +196,7 @@ class Search:
 
     def effort_left(self) -> float:
         """What is left to play, in units of the sweeps that one absent verdict takes."""
-        return fmean(self._effort_if(self.belief.edge_db(share)) for share in EFFORT_QUANTILES)
+        return fmean(self._effort_if(self.guided.edge_db(share)) for share in EFFORT_QUANTILES)
 
     def _effort_if(self, edge_db: float) -> float:
         upper_db, lower_db = self.threshold.upper_db, self.threshold.lower_db

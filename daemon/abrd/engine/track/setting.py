@@ -14,7 +14,8 @@ from abrd.engine.signal.filters import peak_delay_ms, stream_sections, usable_ba
 from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, condition_sweeps
 from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
-from abrd_drivers.sound.train import JITTER_S
+from abrd_drivers.sound.programme import jitter_s
+from abrd_protocol.model import MAX_TRACKS
 
 MIN_TESTED_MS = 4.0
 MIN_FEATURES = 6
@@ -25,15 +26,22 @@ TOP_SHARE = 0.85
 
 def setting_for(plan: Plan, grid: Grid, *, cut: bool) -> Setting:
     """`cut` says that the sweeps passed `condition_sweeps` and not the streaming filter."""
-    alike = plan.model_dump(include={"profile", "stimulus", "band_hz", "rate_hz"})
+    alike = plan.model_dump(
+        include={"profile", "stimulus", "band_hz", "rate_hz", "marks", "polarity"}
+    )
     return _setting(Plan(mode="level", levels_db=(), **alike), grid, cut)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=MAX_TRACKS)
 def _setting(plan: Plan, grid: Grid, cut: bool) -> Setting:
     profile, band_hz = plan.expectations, plan.band_hz
     top_hz = min(TOP_SHARE * profile.band_hz[1], usable_band_hz(band_hz, grid.sample_rate_hz)[1])
-    window_ms = max(profile.window_ms[0], ARTEFACT_END_MS), profile.window_ms[1]
+    # What the design cancels needs no model. In a stream, jitter and the notches leave no locked
+    # hum. With clock marks the sync leak is not locked, and alternation cancels the stimulus's own.
+    cancelled = {"hum": not cut, "artefact": plan.marks and plan.polarity == "alternating"}
+    # The time before a late response only serves to recognise an artefact.
+    start_ms = max(profile.window_ms[0], ARTEFACT_END_MS)
+    window_ms = start_ms + cancelled["artefact"] * profile.stimulus_delay_ms, profile.window_ms[1]
     recorder = partial(_cut, grid, band_hz) if cut else partial(_streamed, plan, grid)
     space = Space(grid, window_ms, top_hz, recorder)
     tested_ms = 1000 * len(grid.times_ms[grid.window(*profile.tested_ms)]) / grid.sample_rate_hz
@@ -44,8 +52,7 @@ def _setting(plan: Plan, grid: Grid, cut: bool) -> Setting:
             f" where a response is sought, up to {top_hz:g} Hz, which is too little;"
             " check the profile, the band, and the sweeps' start time and sample rate"
         )
-    # In a stream, jitter and the notches leave no hum that is locked to the stimuli.
-    return Setting.of(space, profile, [source for source in ADVICE if cut or source != "hum"])
+    return Setting.of(space, profile, [source for source in ADVICE if not cancelled.get(source)])
 
 
 def _cut(grid: Grid, band_hz: tuple[float, float], waves: Waves) -> Floats:
@@ -62,9 +69,8 @@ def _streamed(plan: Plan, grid: Grid, waves: Waves) -> Floats:
     early = waves(times_ms + peak_delay_ms(sections, rate_hz, plan.profile))
     filtered: Floats = signal.sosfilt(sections, early)[:, lead_in:]
     total, interval = filtered[:, : grid.size], round(rate_hz / plan.rate_hz)
+    spread = round(2 * jitter_s(plan.rate_hz, marks=plan.marks) * rate_hz)
     for start in range(interval, count - grid.size + 1, interval):
-        filtered = ndimage.uniform_filter1d(
-            filtered, round(2 * JITTER_S * rate_hz), mode="constant"
-        )
+        filtered = ndimage.uniform_filter1d(filtered, spread, mode="constant")
         total = total + filtered[:, start : start + grid.size]
     return total

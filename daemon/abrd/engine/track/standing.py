@@ -6,26 +6,33 @@ from abrd.analysis.traces import LevelTraces
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
 from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
+from abrd_drivers.arrays import Floats
 from abrd_protocol.events import Event, ThresholdUpdated, VerdictReached
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import LevelResult, Notice, Threshold
 
 
 class Record:
-    def __init__(self) -> None:
+    def __init__(self, *, marks: bool) -> None:
+        """With clock `marks`, nothing that is the same at every level is locked to the stimuli."""
+        self._marks = marks
         self.levels: dict[float, Level] = {}
         self.threshold = Threshold()
         self._shared: Steady | None = None
         self._standing: dict[float, Decision] = {}
+        self._believed: dict[float, Floats] = {}
+        self._belief = Belief.of_levels({})
 
     def belief(self) -> Belief:
-        return Belief(
-            {
-                level_db: level.finding.log_by_size
-                for level_db, level in self.levels.items()
-                if level.finding.log_by_size is not None and not level.finding.too_quiet
-            }
-        )
+        """By this track's own evidence. Neighbours ask often, so it is kept until that grows."""
+        known = {
+            level_db: level.finding.log_by_size
+            for level_db, level in self.levels.items()
+            if level.finding.log_by_size is not None and not level.finding.too_quiet
+        }
+        if list(map(id, known.values())) != list(map(id, self._believed.values())):
+            self._believed, self._belief = known, Belief.of_levels(known)
+        return self._belief
 
     def verdict(self, level_db: float) -> Verdict | None:
         decision = self._standing.get(level_db)
@@ -105,7 +112,8 @@ class Record:
             return None
         levels = Levels(list(averages), list(averages.values()), known[0].setting)
         loudest = self.levels[max(averages)].detector.response()
-        return levels.constant() or (levels.like_the_sound(loudest) if loudest else None)
+        constant = None if self._marks else levels.constant()
+        return constant or (levels.like_the_sound(loudest) if loudest else None)
 
     def notices(self) -> list[Notice]:
         """Of what the levels share that is no response. A further level may clear it."""

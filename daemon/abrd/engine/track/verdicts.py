@@ -63,19 +63,37 @@ def uk(
 ) -> Decision | None:
     """The sequential test stands in for the reader who judges whether a feature is a response."""
     decision = sequential(finding, limits)
-    if decision is None or (pair := traces()) is None or pair.b_uv is None:
+    if decision is None or (reading := read_by_eye(traces(), response_ms)) is None:
+        return None
+    if not reading.bears_out(decision.verdict):
+        return None
+    gap = f"a mean gap of {reading.gap_nv:.0f} nV between A and B"
+    if decision.verdict == "present":
+        return Decision("present", f"clear response: {reading.height_nv:.0f} nV against {gap}")
+    return Decision("absent", f"response absent: no response-like feature, and {gap}")
+
+
+class Reading(NamedTuple):
+    """What a reader measures on a pair of traces."""
+
+    height_nv: float
+    gap_nv: float
+
+    def bears_out(self, verdict: Verdict) -> bool:
+        if verdict == "present":
+            return self.height_nv >= max(UK_CLEAR_NV, UK_CLEAR_RATIO * self.gap_nv)
+        return self.gap_nv <= UK_ABSENT_GAP_NV
+
+
+def read_by_eye(pair: LevelTraces | None, response_ms: tuple[float, float]) -> Reading | None:
+    if pair is None or pair.b_uv is None:
         return None
     window = pair.grid.window(*response_ms)
-    difference_uv = (pair.a_uv - pair.b_uv)[window]
-    gap_nv = 1000 * float(np.abs(difference_uv - difference_uv.mean()).mean())
-    mean_uv = pair.mean_uv[window]
-    height_nv = 1000 * float((np.maximum.accumulate(mean_uv) - mean_uv).max())
-    gap = f"a mean gap of {gap_nv:.0f} nV between A and B"
-    if decision.verdict == "present" and height_nv >= max(UK_CLEAR_NV, UK_CLEAR_RATIO * gap_nv):
-        return Decision("present", f"clear response: {height_nv:.0f} nV against {gap}")
-    if decision.verdict == "absent" and gap_nv <= UK_ABSENT_GAP_NV:
-        return Decision("absent", f"response absent: no response-like feature, and {gap}")
-    return None
+    difference_uv, mean_uv = (pair.a_uv - pair.b_uv)[window], pair.mean_uv[window]
+    return Reading(
+        height_nv=1000 * float((np.maximum.accumulate(mean_uv) - mean_uv).max()),
+        gap_nv=1000 * float(np.abs(difference_uv - difference_uv.mean()).mean()),
+    )
 
 
 def doubt(finding: Finding, size_nv: float) -> str:

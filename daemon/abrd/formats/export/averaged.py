@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from abrd.formats.export.job import Job
 from abrd.recording.arrays import AverageArrays, average_arrays
 from abrd_drivers.arrays import Floats
 from abrd_protocol.events import Averages
+from abrd_protocol.model import centre_frequency_hz
 
 
 class ExportedLevel(NamedTuple):
@@ -33,8 +33,7 @@ def exported_levels(job: Job) -> list[ExportedLevel]:
 
 def tone_hz(stimulus: str) -> int:
     """0 for a broadband stimulus."""
-    tone = re.fullmatch(r"pip(\d+)", stimulus)
-    return int(tone[1]) if tone else 0
+    return int(centre_frequency_hz(stimulus) or 0)
 
 
 def sample_rows(times: Floats, columns: list[Floats]) -> list[list[str]]:

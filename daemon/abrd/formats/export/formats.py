@@ -16,13 +16,32 @@ from abrd.formats.table_npz import export_sweeps
 from abrd.formats.tdt_csv import export_tdt
 from abrd.recording.reader import Recording
 
+
+def _each_track(export: Callable[[Job], None], job: Job) -> None:
+    """A track of an exam that holds nothing does not cost the others their files."""
+    if job.recording.exam.battery is None:
+        return export(job)
+    empty = []
+    for track in job.recording.tracks():
+        own = Job(track, job.batch, track_name=track.settings.run.name)
+        if track.outcome().averages:
+            export(own)
+        else:
+            empty.append(own.track_name)
+        job.notes.extend(f"{own.track_name}: {note}" for note in own.notes)
+    if not job.batch.paths:
+        raise job.refusal("none of its tracks holds averages")
+    job.notes.extend(f"{name} holds no averages, and is left out." for name in empty)
+    return None
+
+
 FORMATS: dict[str, Callable[[Job], None]] = {
     "brainvision": partial(export_raw, write=write_brainvision),
     "bdf": partial(export_raw, write=write_bdf),
-    "psi": export_psi,
-    "tdt": export_tdt,
-    "averages": export_averages,
-    "sweeps": export_sweeps,
+    "psi": partial(_each_track, export_psi),
+    "tdt": partial(_each_track, export_tdt),
+    "averages": partial(_each_track, export_averages),
+    "sweeps": partial(_each_track, export_sweeps),
 }
 
 

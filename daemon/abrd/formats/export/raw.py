@@ -11,9 +11,9 @@ from pydantic import Field, ValidationError
 
 from abrd.disk.text import read_text
 from abrd.engine.plan import Band
-from abrd.engine.settings import RunSettings
+from abrd.engine.settings import TrackSettings
 from abrd.engine.signal import filters
-from abrd.engine.signal.epochs import LEAD_MS
+from abrd.engine.signal.epochs import blanked_ms
 from abrd.formats.export.job import Job, is_simulated
 from abrd.recording.cutting import reject_uv
 from abrd.recording.timeline import Part, PlacedClick, mended, read_parts, survey
@@ -46,6 +46,12 @@ class RawFile:
     """Samples x channels, all finite. To be read once."""
     started: datetime | None
     """None after the first part: a recording does not time its interruptions."""
+    track_names: list[str]
+    """What each track adds to the names of its events."""
+
+    def event_name(self, click: PlacedClick) -> str:
+        """MNE selects epochs by what stands between the slashes."""
+        return f"{click.level_db:g}dB/{POLARITIES[click.polarity]}{self.track_names[click.track]}"
 
 
 class _Montage(Model):
@@ -71,6 +77,8 @@ class Description(Model):
     blank_ms: tuple[Milliseconds, Milliseconds]
     filter: _Filter
     delay_ms: _Delays
+    tracks: list["Description"] = []
+    """Of an exam. The keys above are then its first track's."""
 
     @property
     def sound_ms(self) -> float:
@@ -92,11 +100,6 @@ def read_description(path: Path) -> Description | None:
         raise InputError(f"{beside}: {describe(error)}") from None
 
 
-def event_name(click: PlacedClick) -> str:
-    """MNE selects epochs by what stands between the slashes."""
-    return f"{click.level_db:g}dB/{POLARITIES[click.polarity]}"
-
-
 def channel_names(part: Part) -> list[str]:
     return [f"ch{number}" for number in range(1, part.stream.channels + 1)]
 
@@ -110,15 +113,20 @@ def export_raw(job: Job, write: Callable[[Job, RawFile], None]) -> None:
         )
     if not parts:
         raise job.refusal("holds no EEG")
+    exam = job.recording.exam
+    names = [f"/{t.run.ear}/{t.run.stimulus}" if exam.battery else "" for t in exam.tracks]
     pairs = zip(parts, read_parts(job.recording, parts), strict=True)
     for number, (part, pieces) in enumerate(pairs, 1):
         stem = job.stem if len(parts) == 1 else f"{job.stem}-part{number}"
-        started = datetime.fromisoformat(job.settings.run.started) if number == 1 else None
-        write(job, RawFile(stem=stem, part=part, pieces=mended(part, pieces), started=started))
+        started = datetime.fromisoformat(exam.run.started) if number == 1 else None
+        raw = RawFile(
+            stem=stem, part=part, pieces=mended(part, pieces), started=started, track_names=names
+        )
+        write(job, raw)
         # Both formats have the same companions, but may be exported into one folder.
         name = job.batch.paths[-1].name
-        job.batch.write_text(f"{name}.events.tsv", _event_table(part))
-        job.batch.write_text(f"{name}.json", json.dumps(_description(job, part), indent=1) + "\n")
+        job.batch.write_text(f"{name}.events.tsv", _event_table(raw))
+        job.batch.write_text(f"{name}.json", json.dumps(_description(job, raw), indent=1) + "\n")
     job.notes.extend(_notes(parts, timeline.clicks))
 
 
@@ -133,47 +141,61 @@ def _notes(parts: list[Part], clicks: list[PlacedClick]) -> Iterator[str]:
         yield "No click was matched to a trigger, so there are no events."
 
 
-def _event_table(part: Part) -> str:
-    lines = ["\t".join(EVENT_COLUMNS)]
+def _event_table(raw: RawFile) -> str:
+    part, lines = raw.part, ["\t".join(EVENT_COLUMNS)]
     for click in part.clicks:
         lines.append(
-            f"{click.sample / part.stream.sample_rate_hz:.7f}\t0\t{EVENT_TYPE}/{event_name(click)}"
+            f"{click.sample / part.stream.sample_rate_hz:.7f}\t0"
+            f"\t{EVENT_TYPE}/{raw.event_name(click)}"
             f"\t{click.sample:.3f}\t{click.level_db:g}\t{click.polarity}\t{click.fault.name.lower()}"
         )
     return "\n".join(lines) + "\n"
 
 
-def _description(job: Job, part: Part) -> dict[str, Any]:
-    settings, amplifier = job.settings, job.settings.amplifier
-    events = {f"{EVENT_TYPE}/{event_name(click)}": click for click in part.clicks}
+def _description(job: Job, raw: RawFile) -> dict[str, Any]:
+    exam, part = job.recording.exam, raw.part
+    events = {f"{EVENT_TYPE}/{raw.event_name(click)}": click for click in part.clicks}
+    tracks = [_track_description(settings, part) for settings in exam.tracks]
+    # With clock marks, `blank_ms` lies about these and not about the events.
+    marks = [round(at, 3) for at in part.triggers] if exam.programmes[0].marks else None
     return {
         "format_version": 1,
         "abrd_version": job.recording.header.abrd_version,
-        "run": settings.run.model_dump(),
         "simulated": is_simulated(job.recording.header),
         "amplifier": part.stream.name,
-        "calibration": settings.programme.stimulus.model_dump(mode="json"),
         "sample_rate_hz": part.stream.sample_rate_hz,
+        **tracks[0],
+        "events": {
+            name: {"level_db": click.level_db, "polarity": click.polarity}
+            | ({"track": click.track} if exam.battery else {})
+            for name, click in sorted(events.items())
+        },
+        "tracks": tracks if exam.battery else [],
+        "mark_samples": marks,
+    }
+
+
+def _track_description(settings: TrackSettings, part: Part) -> dict[str, Any]:
+    amplifier = settings.amplifier
+    return {
+        "run": settings.run.model_dump(),
+        "calibration": settings.programme.stimulus.model_dump(mode="json"),
         "montage": {
             "channel": f"ch{amplifier.channel}",
             "reference": amplifier.reference_channel and f"ch{amplifier.reference_channel}",
             "sign": -1 if amplifier.invert else 1,
         },
         **_processing(settings, part),
-        "events": {
-            name: {"level_db": click.level_db, "polarity": click.polarity}
-            for name, click in sorted(events.items())
-        },
     }
 
 
-def _processing(settings: RunSettings, part: Part) -> dict[str, Any]:
+def _processing(settings: TrackSettings, part: Part) -> dict[str, Any]:
     rate_hz, profile = part.stream.sample_rate_hz, settings.plan.expectations
     sections = filters.stream_sections(settings.plan.band_hz, rate_hz)
     filter_ms = filters.peak_delay_ms(sections, rate_hz, settings.plan.profile)
     sound_ms = settings.programme.stimulus.delay_ms
     return {
-        "blank_ms": _blank_ms(settings, part),
+        "blank_ms": blanked_ms(settings, part.stream),
         "filter": {
             "band_hz": filters.usable_band_hz(settings.plan.band_hz, rate_hz),
             "high_pass_order": filters.HIGH_PASS_ORDER,
@@ -192,8 +214,3 @@ def _processing(settings: RunSettings, part: Part) -> dict[str, Any]:
         "reject": {"beyond_uv": reject_uv(settings), "window_ms": profile.tested_ms},
         "average": settings.criteria.average,
     }
-
-
-def _blank_ms(settings: RunSettings, part: Part) -> tuple[float, float]:
-    lead_ms = LEAD_MS + 1000 / part.stream.sample_rate_hz
-    return part.stream.delay_ms - lead_ms, part.stream.delay_ms + settings.blank_ms

@@ -1,0 +1,1 @@
+"""Whole exams on simulated heads. docs/benchmarks/exams.md gives the figures."""

@@ -1,0 +1,53 @@
+"""The options that give a simulated head its hearing."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from abrd.cli.options import parse_threshold
+from abrd_drivers.errors import InputError
+
+AUDIOGRAM_HZ = (500, 1000, 2000, 4000)
+RightOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DB,DB,...|none",
+        help="The right ear's thresholds, from the lowest frequency up. Default: --threshold.",
+    ),
+]
+LeftOption = Annotated[
+    str | None, typer.Option(metavar="DB,DB,...|none", help="The same for the left ear.")
+]
+HarshOption = Annotated[
+    bool,
+    typer.Option("--harsh", help="Sounds hide one another twice as much; chirps gain nothing."),
+]
+
+
+def hearing(
+    threshold: str,
+    right: str | None,
+    left: str | None,
+    frequencies_hz: Sequence[int] = AUDIOGRAM_HZ,
+) -> dict[str, object]:
+    """As keys of the `[simulation]` table."""
+    keys: dict[str, object] = {"threshold_db": parse_threshold(threshold)}
+    if right is None and left is None:
+        return keys
+    for key, option, text in (
+        ("audiogram_db", "--right", right),
+        ("left_audiogram_db", "--left", left),
+    ):
+        levels = [
+            parse_threshold(each, option)
+            for each in (threshold if text is None else text).split(",")
+        ]
+        if len(levels) not in (1, len(frequencies_hz)):
+            listed = ", ".join(f"{hz / 1000:g}" for hz in frequencies_hz)
+            raise InputError(
+                f"{option} takes one threshold, or {len(frequencies_hz)} for {listed} kHz; "
+                f"it has {len(levels)}"
+            )
+        keys[key] = dict(zip(frequencies_hz, levels, strict=False))
+    return keys

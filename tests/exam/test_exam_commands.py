@@ -1,0 +1,123 @@
+"""Exams as a user meets them: the commands, the files and the Python client."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import abrd
+from abrd_drivers.errors import InputError
+from support.audio import Jack
+from support.commands import abrd_json
+from support.in_process import run
+from support.loop import examine
+from support.processes import Daemon, simulated_daemon, simulated_rig
+
+OWN_BATTERY = """\
+normal_db = 30
+[[track]]
+stimulus = "chirp2000"
+[[track]]
+stimulus = "click"
+ear = "left"
+advisory = true
+"""
+
+
+@pytest.fixture(scope="module")
+def exam(tmp_path_factory):
+    """A dead right ear, which had to be masked, and a good left one."""
+    simulation = {"threshold_db": "none", "left_threshold_db": 10, "noise_uv": 0.4}
+    tracks = [{"stimulus": "chirp4000"}]
+    return examine(tmp_path_factory.mktemp("exam"), simulation=simulation, tracks=tracks)
+
+
+def test_the_demo_gives_one_result_a_track_and_its_recording_replays(tmp_path):
+    options = ("--right", "10,10,20,20", "--left", "20", "--noise-uv", 0.3, "--fast", "--json")
+    results = abrd_json("demo", "--battery", "audiogram", *options, "--out", tmp_path)
+    series = [(each["series"]["ear"], each["series"]["frequency_hz"]) for each in results]
+    assert series == [(ear, hz) for ear in ("right", "left") for hz in (500, 1000, 2000, 4000)]
+    found_db = [result["threshold"]["level_db"] for result in results]
+    assert found_db == pytest.approx([10, 10, 20, 20, 20, 20, 20, 20], abs=10)
+    assert all(result["finished_s"] > 0 for result in results)
+    assert len(list(tmp_path.iterdir())) == 1
+    assert abrd_json("replay", tmp_path) == results
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--battery", "audiogram", "--right", "10,20"), "4 for 0.5, 1, 2, 4 kHz; it has 2"),
+        (("--battery", "audiogram", "--left", "deaf"), "--left must be a level"),
+        (("--battery", "mine.toml"), "mine.toml"),
+        (("--one-at-a-time",), "needs --battery"),
+    ],
+)
+def test_a_slip_in_the_options_is_named(options, cause):
+    outcome = run("demo", *options)
+    assert outcome.status
+    assert cause in outcome.stderr
+
+
+def test_a_recording_gives_each_track(exam):
+    results, path = exam
+    recording = abrd.open_recording(path)
+    with pytest.raises(InputError, match="exam of 2 tracks"):
+        _ = recording.result
+    assert list(recording.tracks) == ["right-chirp4000", "left-chirp4000"]
+    for track, result in zip(recording.tracks.values(), results, strict=True):
+        assert track.result == result
+        sweeps = track.sweeps()
+        used = [np.sum(sweeps.usable & (sweeps.level_db == e.level_db)) for e in result.levels]
+        assert used == [level.sweeps_used for level in result.levels]
+
+
+def test_the_exports_and_the_report_hold_every_track(exam, tmp_path):
+    results, path = exam
+    for name in ("results", "averages", "brainvision"):
+        assert not run("export", path, "--format", name, "--out", tmp_path / name).status
+    with (tmp_path / "results" / "thresholds.csv").open() as file:
+        rows = [(row["ear"], row["relation"], row["masked"]) for row in csv.DictReader(file)]
+    assert rows == [("right", ">", "TRUE"), ("left", results[1].threshold.relation, "FALSE")]
+    assert len(list((tmp_path / "averages").iterdir())) == 2
+    again = run("replay", *(tmp_path / "brainvision").glob("*.vhdr"), "--json").results
+    assert {
+        (r["series"]["ear"], r["series"]["stimulus"], r["threshold"]["upper_db"] is None)
+        for r in again
+    } == {
+        ("right", "chirp4000", True),
+        ("left", "chirp4000", False),
+    }
+    assert not run("report", path, "--out", tmp_path / "report.pdf").status
+    assert b"/Count 2" in (tmp_path / "report.pdf").read_bytes()
+
+
+def test_a_users_own_battery_is_started_and_steered_from_the_terminal(tmp_path):
+    (tmp_path / "mine.toml").write_text(OWN_BATTERY)
+    with simulated_daemon(tmp_path, simulation={"threshold_db": 10}) as daemon:
+        there = ("--address", daemon.address)
+        started = run("start", "--battery", tmp_path / "mine.toml", "--detach", *there)
+        assert "mine: 3 tracks together" in started.stderr
+        assert "left-chirp2000, left-click" in run("level", 50, *there).stderr
+        assert not run("level", 50, "--track", "left-click", *there).status
+        daemon.client.subscribe()
+        while daemon.state().tracks[2].threshold.level_db is None:
+            next(daemon.client.events())
+        assert not run("end", "left-click", *there).status
+        results = daemon.client.wait_exam()
+    assert [result.threshold.notation() for result in results] == ["<=30", "<=30", "<=50"]
+
+
+def test_a_battery_passes_through_three_processes(tmp_path):
+    head = ("--two-earphones", "--right", 10, "--left", "10,10,10,45", "--noise-uv", 0.3)
+    with (
+        Jack(tmp_path, channels=3) as jack,
+        simulated_rig(tmp_path, jack.env, *head, "--noise", "steady", "--drift-ppm", 3000),
+        Daemon(tmp_path, env=jack.env) as daemon,
+    ):
+        options = ("--battery", "audiogram", "--normal", 30, "--json")
+        results = abrd_json("start", *options, "--address", daemon.wait_for_amplifier().address)
+    assert [result["threshold"]["level_db"] for result in results[:7]] == [30] * 7
+    assert results[7]["threshold"]["relation"] == "="
+    assert results[7]["threshold"]["level_db"] == pytest.approx(45, abs=10)
+    assert abrd_json("replay", daemon.recordings) == results
