@@ -91,9 +91,10 @@ class Engine:
         for track in (self.tracks[voice.track] for voice in self.mix):
             if track.watchdog.sweeps_are_useless:
                 eeg = track.settings.amplifier
-                alike = (t.number for t in self.tracks if t.settings.amplifier == eeg)
-                witness = next((t for t in (track, *self.tracks) if t.voice()), track)
-                return Abort(witness.assessment.why_unusable, tuple(alike))
+                alike = [t for t in self.tracks if t.settings.amplifier == eeg]
+                asked = next((t for t in (track, *alike) if t.voice()), None)
+                why = asked.assessment.why_unusable if asked else ""  # or they only polish
+                return Abort(why, tuple(t.number for t in alike))
             if alarm := track.watchdog.alarm():
                 return Abort(alarm)
         return self.exposure.objection(self.mix)
