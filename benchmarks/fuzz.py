@@ -15,7 +15,6 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
-from abrd.formats.averages import read_all_series
 from abrd.formats.continuous import EegOptions
 from abrd.formats.events import read_meanings
 from abrd.formats.options import ReadOptions
@@ -32,6 +31,7 @@ from abrd_protocol.wire import decode, encode
 from benchmarks.common import OUT, print_table
 from support import lab_eeg, lab_files
 from support.loop import record, simulated_config
+from support.stored import read_all_series
 
 TOKENS = [
     b"nan",

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import abrd
-from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.export.formats import export_recording
 from abrd.formats.options import ReadOptions
 from abrd.formats.replayable import find_replayable
@@ -20,6 +19,7 @@ from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Start
 from support.in_process import run
 from support.needs import need
+from support.stored import read_all_series, read_series
 
 
 @pytest.fixture

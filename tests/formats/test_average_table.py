@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.labels import describe
 from abrd.formats.options import ReadOptions
 from abrd_drivers.errors import InputError
 from support import lab_files
+from support.stored import read_all_series, read_series
 
 TIMES_MS = np.arange(-40, 300) * 0.05
 WAVE_UV = 0.3 * np.exp(-(((TIMES_MS - 6) / 0.5) ** 2))

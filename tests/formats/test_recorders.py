@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.options import ReadOptions
 from abrd.formats.sources import Source, read_source
 from abrd_drivers.errors import InputError
 from support import lab_files as lab
 from support.lab_files import LEVELS_DB, TDT_WRITERS, TIMES_MS, WRITERS, Group, mouse, records
+from support.stored import read_all_series, read_series
 
 TRACES = mouse()
 each_format = pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)

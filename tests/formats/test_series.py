@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from abrd.analysis.pooling import Run, pool_runs, unlike_at
-from abrd.formats.averages import read_all_series, read_series
 from abrd.formats.file_names import read_name
 from abrd.formats.labels import describe
 from abrd.formats.options import ReadOptions
 from abrd_drivers.errors import InputError
 from support import lab_files as lab
 from support.lab_files import LEVELS_DB, TIMES_MS, mouse, write_table
+from support.stored import read_all_series, read_series
 
 TRACES = mouse()
 

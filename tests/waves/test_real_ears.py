@@ -6,11 +6,11 @@ import pytest
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series
 from abrd.engine.table_replay import replay_table
-from abrd.formats.averages import read_series
 from abrd.formats.tables import read_sweep_table
 from benchmarks.real import silence, stress
 from benchmarks.real.ears import ears, result_of
 from benchmarks.real.thresholds import correlation_rule, error_db
+from support.stored import read_series
 
 pytestmark = pytest.mark.usefixtures("shared_data")
 

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from abrd.analysis.pooling import Run, live_runs, pool_runs, unlike_at
 from abrd.analysis.profiles import PROFILES, Profile
 from abrd.analysis.traces import LevelTraces
-from abrd.formats.grouping import Entry, Recipe, entries_of, plan_series
+from abrd.formats.grouping import Recipe
 from abrd.formats.labels import describe, judged_stimulus
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part
-from abrd.formats.sources import find_sources, read_source
 from abrd_drivers.errors import InputError
 from abrd_protocol.results import Notice, Result, Series
 
@@ -45,38 +43,6 @@ class AnalysedSeries(NamedTuple):
 
 def judged_profile(series: Series) -> Profile:
     return PROFILES[series.profile or "adult"].for_stimulus(judged_stimulus(series))
-
-
-def read_all_series(
-    paths: Sequence[Path], options: ReadOptions | None = None
-) -> list[StoredSeries]:
-    """Every series in these files and folders, all in memory. The first fault is raised."""
-    options = options or ReadOptions()
-    parts: list[Part] = []
-    entries: list[Entry] = []
-    for source in find_sources(paths):
-        contents = read_source(source, options)
-        if contents.faults:
-            raise contents.faults[0]
-        entries += entries_of(source, contents.parts, len(parts), options)
-        parts += contents.parts
-    if not parts:
-        raise InputError(f"{', '.join(map(str, paths))}: {NO_AVERAGES}")
-    return [
-        build_series(recipe, [parts[entry.number] for entry in recipe.entries], options)
-        for recipe in plan_series(entries, options)
-    ]
-
-
-def read_series(paths: Sequence[Path], options: ReadOptions | None = None) -> list[LevelTraces]:
-    """The traces of paths that hold one series, loudest first."""
-    first, *others = read_all_series(paths, options)
-    if others:
-        raise InputError(
-            f"{first.source} ({describe(first.series)}) and {others[0].source} "
-            f"({describe(others[0].series)}) are not one series"
-        )
-    return [level.traces for level in first.levels]
 
 
 def build_series(recipe: Recipe, parts: Sequence[Part], options: ReadOptions) -> StoredSeries:
