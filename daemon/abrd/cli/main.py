@@ -3,9 +3,11 @@
 import importlib
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from abrd.cli.plain_help import PlainCommand
 from abrd_drivers.errors import AbrdError
 
 # In the order in which a new user needs them, which is the order of --help.
@@ -27,7 +29,27 @@ def build_app() -> typer.Typer:
     )
     for name in COMMAND_MODULES.split():
         importlib.import_module(f"abrd.cli.commands.{name}").register(app)
+    for command in app.registered_commands:
+        command.cls = PlainCommand
+    app.callback()(_options)
     return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"abrd {version('abrd')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Those that come before a command."""
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ class Journal:
     """
 
     def __init__(self, folder: Path, run: RunInfo, what: str) -> None:
-        """`what` ends the file's name: the ear, or an exam's battery."""
+        """`what` ends the file's name: the stimulus and the ear, or an exam's battery."""
         self._fault: OSError | None = None
         self._header: Header | None = None
         self._written = self._header_due = 0

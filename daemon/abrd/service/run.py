@@ -47,7 +47,8 @@ class Run:
             self._output = rig.open_output(*settings.programmes)
             undo.callback(self._output.close)
             settings = settings.stamped(started=now())
-            self._journal = Journal(folder, settings.run, settings.battery or settings.run.ear)
+            what = settings.battery or f"{settings.run.stimulus}-{settings.run.ear}"
+            self._journal = Journal(folder, settings.run, what)
             undo.callback(self._journal.discard)
             self.settings = settings.stamped(recording=self._journal.path.name)
             self.place, self.queue = place, queue

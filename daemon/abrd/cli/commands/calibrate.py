@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from abrd.cli.options import BatteryOption, ConfigOption
+from abrd.cli.typed import STIMULUS_HELP, stimuli_of
 from abrd_drivers.errors import InputError
 
 
@@ -13,8 +14,8 @@ def calibrate(
     stimulus: Annotated[
         list[str] | None,
         typer.Option(
-            help="click, chirp, noise, or such as pip4000 or chirp4000; repeatable. "
-            "Default: what the configuration uses."
+            metavar="NAME,...",
+            help=f"noise, {STIMULUS_HELP}. Default: what the configuration uses.",
         ),
     ] = None,
     battery: BatteryOption = None,
@@ -36,31 +37,12 @@ def calibrate(
         names = [*(track.stimulus for track in battery_named(battery).track), *names]
         can_mask = loaded.sound.two_earphones and loaded.sound.transducer != "speaker"
         names += ["noise"] * can_mask
-    stimuli = list(dict.fromkeys(map(_stimulus, names)))
+    stimuli = stimuli_of(names, also=("noise",))
     try:
         guide(loaded, choices[ear.lower()], stimuli, Dialogue(typer.echo, input))
     except (EOFError, KeyboardInterrupt):
         typer.echo()
         raise InputError("stopped. The sound is off, and what was saved is kept") from None
-
-
-def _stimulus(name: str) -> str:
-    from pydantic import TypeAdapter, ValidationError
-
-    from abrd_drivers.sound.calibration import MASKING
-    from abrd_protocol.model import Stimulus
-
-    try:
-        return (
-            MASKING
-            if name.lower() == MASKING
-            else TypeAdapter(Stimulus).validate_python(name.lower())
-        )
-    except ValidationError:
-        raise InputError(
-            f"--stimulus is {name!r}; it must be click, chirp, noise, a pip such as pip4000, "
-            "or chirp500, chirp1000, chirp2000 or chirp4000"
-        ) from None
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,6 @@
 """`abrd start`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,12 +14,20 @@ from abrd.cli.options import (
     ProfileChoice,
     checked_options,
 )
+from abrd.cli.typed import STIMULUS_HELP, levels_of, stimuli_of
+from abrd_drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from abrd_protocol.commands import Start, StartExam
 
 
 def start(
     levels: Annotated[
-        list[float] | None,
-        typer.Argument(metavar="[DB]...", help="Levels to play in turn. None: a threshold search."),
+        list[str] | None,
+        typer.Argument(
+            metavar="[DB]...",
+            help="Levels to play in turn, or a range such as 10:90:5. None: a threshold search.",
+        ),
     ] = None,
     battery: BatteryOption = None,
     one_at_a_time: InTurnOption = False,
@@ -35,7 +43,8 @@ def start(
     screen: Annotated[bool, typer.Option("--screen", help="One level: pass or refer.")] = False,
     profile: Annotated[ProfileChoice | None, typer.Option(help="Species and age.")] = None,
     stimulus: Annotated[
-        str | None, typer.Option(help="click, chirp, or such as pip4000 or chirp4000.")
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help=f"{STIMULUS_HELP}. Several sound together."),
     ] = None,
     rate: Annotated[float | None, typer.Option(help="Stimuli a second.")] = None,
     polarity: Annotated[
@@ -62,18 +71,14 @@ def start(
 ) -> None:
     """Start a run or an exam on the daemon and follow it. Ctrl-C stops the sound."""
     from abrd.cli.remote import connected, follow_own_run, opening_lines, say
-    from abrd.service.battery import exam_of
-    from abrd_drivers.errors import InputError
-    from abrd_protocol.commands import Start
 
-    levels = levels or []
+    levels_db = levels_of(levels or [])
     fields = {
-        "mode": "screen" if screen else (None, "level", "series")[min(len(levels), 2)],
-        "levels_db": levels or None,
+        "mode": "screen" if screen else (None, "level", "series")[min(len(levels_db), 2)],
+        "levels_db": levels_db or None,
         "ear": ear and ear.lower(),
         "subject": subject,
         "profile": profile and profile.value,
-        "stimulus": stimulus,
         "rate_hz": rate,
         "polarity": polarity,
         "masking": masking,
@@ -86,16 +91,12 @@ def start(
         "one_at_a_time": one_at_a_time or None,
         "normal_db": normal,
     }
-    given = {key: value for key, value in fields.items() if value is not None}
-    if battery is None and (one_at_a_time or normal is not None):
-        raise InputError("--one-at-a-time and --normal need --battery")
-    if battery is not None and stimulus:
-        raise InputError("a battery names its own stimuli; give --battery or --stimulus")
+    given: dict[str, object] = {key: value for key, value in fields.items() if value is not None}
     with checked_options():
-        command = Start.model_validate(given) if battery is None else exam_of(battery, **given)
+        command = _command(battery, stimuli_of(stimulus or []), given)
     with connected(address, key) as client:
         try:
-            begin = client.start if battery is None else client.start_exam
+            begin = client.start if command.type == "start" else client.start_exam
             state = begin(**command.model_dump(exclude={"type"}))
             if detach or as_json:
                 say(opening_lines(state, client.snapshot()), err=True)
@@ -104,6 +105,24 @@ def start(
             raise
         if not detach:
             follow_own_run(client, as_json=as_json)
+
+
+def _command(
+    battery: str | None, stimuli: list[str], given: dict[str, object]
+) -> "Start | StartExam":
+    from abrd.service.battery import exam_of
+    from abrd_protocol.commands import Start, StartExam
+
+    if battery is not None:
+        if stimuli:
+            raise InputError("a battery names its own stimuli; give --battery or --stimulus")
+        return exam_of(battery, **given)
+    if len(stimuli) > 1:
+        tracks = [{"stimulus": name} for name in stimuli]
+        return StartExam.model_validate({"ear": "right", "tracks": tracks} | given)
+    if given.keys() & {"one_at_a_time", "normal_db"}:
+        raise InputError("--one-at-a-time and --normal need --battery, or several stimuli")
+    return Start.model_validate(given | {"stimulus": stimuli[0] if stimuli else None})
 
 
 def register(app: typer.Typer) -> None:
