@@ -93,8 +93,8 @@ def test_review_keeps_the_automatic_result_beside_each_change(tmp_path, serve_pa
         tap_in_chart(page, '[data-level="60"] .level-name')
         expect(page.locator("#edited-level")).to_have_text("60 dB nHL")
         page.get_by_label("Absent").click()
-        expect(page.locator("#notation")).to_have_text("=70")
-        expect(page.locator("#answer-note")).to_have_text("Automatic result: ≤60 dB nHL")
+        expect(page.locator("#notation")).to_have_text("=70 (unproven)")
+        expect(page.locator("#answer-note")).to_have_text("Automatic result: ≤60 (unproven) dB nHL")
         changes = {change.level_db: (change.verdict, change.note) for change in view().changes}
         assert changes == {70: (None, NOTE), 60: ("absent", "")}
         assert view().automatic == result

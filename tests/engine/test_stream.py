@@ -153,7 +153,7 @@ def test_a_pause_and_a_new_amplifier_keep_the_averages():
     loop.feed(loop.rig.info)
     result = loop.run()
 
-    (level,) = outcome_of(loop.engine).result.levels
+    (level,) = outcome_of(loop.engine)[0].result.levels
     assert before > 230
     assert level.sweeps_used + level.sweeps_rejected == 500
     assert level.wave_v.latency_ms == pytest.approx(
