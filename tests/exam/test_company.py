@@ -47,4 +47,5 @@ def test_masking_noise_rules_out_the_tracks_of_its_ear():
 
 def test_octave_chirps_touch_and_so_keep_closer_in_level():
     assert together({"right-chirp500": 20, "right-chirp1000": 10}, battery="chirps")
+    assert together({"right-chirp500": 70, "right-chirp1000": 60}, (55, 65), battery="chirps")
     assert not together({"right-chirp500": 30, "right-chirp1000": 10}, battery="chirps")

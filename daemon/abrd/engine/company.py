@@ -77,6 +77,8 @@ class Company:
         raised_db = min(span_db[1], victim.level_db) - self._normal_db
         share = np.interp(raised_db, RAISED_BY_DB, SHARE_OF_DISTANCE)
         gap = octaves - CHIRP_OCTAVES * sum(name.startswith("chirp") for name in names) / 2
-        over_level_db = np.interp(round(gap, 1) * share, OCTAVES, ABOVE_LEVEL_DB)
+        over_level_db = np.interp(
+            min(round(gap, 1), round(octaves, 1) * share), OCTAVES, ABOVE_LEVEL_DB
+        )
         over_threshold_db = np.interp(round(octaves, 1) * share, OCTAVES, ABOVE_THRESHOLD_DB)
         return bool(arrives_db > min(victim.level_db + over_level_db, best_db + over_threshold_db))
