@@ -26,9 +26,14 @@ def describe_stimulus(stimulus: str) -> str:
     return f"{frequency_hz:g} Hz {'tone pip' if stimulus.startswith('pip') else 'chirp'}"
 
 
-def describe_track(run: RunInfo) -> str:
+def describe_sound(run: RunInfo) -> str:
+    """The stimulus, and its polarity if that is fixed."""
     fixed = run.polarity not in (None, "alternating")
-    return f"{run.ear} ear, {describe_stimulus(run.stimulus)}" + f", {run.polarity}" * fixed
+    return describe_stimulus(run.stimulus) + f", {run.polarity}" * fixed
+
+
+def describe_track(run: RunInfo) -> str:
+    return f"{run.ear} ear, {describe_sound(run)}"
 
 
 def describe_rig(rig: RigInfo) -> str:

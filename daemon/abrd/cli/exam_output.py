@@ -9,7 +9,7 @@ from rich.text import Text
 from abrd.cli.output import plain
 from abrd_protocol.events import State, TrackState
 from abrd_protocol.results import Result, RunInfo
-from abrd_protocol.words import describe_exposure, describe_stimulus, describe_track
+from abrd_protocol.words import describe_exposure, describe_sound, describe_track
 
 
 def print_exam(results: Sequence[Result], *, as_json: bool) -> None:
@@ -67,8 +67,7 @@ def _grid(cells: Iterable[tuple[RunInfo, Text]]) -> Table:
     rows: dict[str, dict[str, Text]] = {}
     unit = ""
     for run, cell in cells:
-        fixed = f", {run.polarity}" * (run.polarity not in (None, "alternating"))
-        rows.setdefault(describe_stimulus(run.stimulus) + fixed, {})[run.ear] = cell
+        rows.setdefault(describe_sound(run), {})[run.ear] = cell
         unit = f"dB {run.unit}"
     ears = [ear for ear in ("right", "left") if any(ear in row for row in rows.values())]
     table = Table(unit, *(f"{ear.capitalize()} ear" for ear in ears), box=None, padding=(0, 2))

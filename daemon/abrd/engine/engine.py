@@ -229,7 +229,8 @@ class Engine:
                 own = track.assessment.count_played(clock.played[track.number])
                 own += track.assessment.run_out_of_time() if is_late else []
                 track.dismissed = track.finished
-                told += [(track, own)] * track.finished
+                if track.finished:
+                    told.append((track, own))
         return events + self._review(told) if told else events
 
     def _steer(self, command: TrackCommand) -> list[Event]:

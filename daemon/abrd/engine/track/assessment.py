@@ -121,12 +121,12 @@ class Assessment:
         return None if sweeps is None else sweeps / self._plan.rate_hz
 
     @property
-    def _consumed(self) -> int:
+    def consumed(self) -> int:
         return self.accepted + self.rejected
 
     @property
     def _spent(self) -> int:
-        return max(self._played, self._consumed)
+        return max(self._played, self.consumed)
 
     @property
     def why_unusable(self) -> str:
@@ -174,7 +174,7 @@ class Assessment:
         look_at = start + level.until_look
         end = min(len(sweeps), look_at)
         if self._budget is not None:
-            end = min(end, start + self._budget - self._consumed)
+            end = min(end, start + self._budget - self.consumed)
         if end - start > 1 and (other := sweeps.level_db[start:end] != level.level_db).any():
             end = start + int(np.argmax(other))
         samples_uv = sweeps.samples_uv[start:end]
@@ -280,7 +280,7 @@ class Assessment:
     def result(self) -> Result:
         return Result(
             threshold=self._record.threshold,
-            sweeps_total=self._consumed,
+            sweeps_total=self.consumed,
             levels=self._record.results(),
             unit=self._shared.profile.unit,
             screening=self._screening(),
@@ -352,9 +352,9 @@ class Assessment:
         )
 
     def _nothing_usable(self, level: Level) -> bool:
-        consumed = self._consumed - self._consumed_at_look
+        consumed = self.consumed - self._consumed_at_look
         usable = self.usable - self._usable_at_look >= USABLE_SHARE * consumed
-        self._consumed_at_look, self._usable_at_look = self._consumed, self.usable
+        self._consumed_at_look, self._usable_at_look = self.consumed, self.usable
         self._unusable = 0 if usable else self._unusable + consumed
         spent_in_vain = level.consumed >= level.max_sweeps and self._in_vain(level)
         return (self._unusable >= UNUSABLE_SWEEPS or spent_in_vain) and self._recorded is None

@@ -51,7 +51,7 @@ class Track:
 
     @property
     def consumed(self) -> int:
-        return self.assessment.accepted + self.assessment.rejected
+        return self.assessment.consumed
 
     @property
     def crosses_above_db(self) -> float | None:
@@ -140,8 +140,7 @@ class Track:
 
     def _threshold_news(self) -> list[Event]:
         before, self._published = self._published, self.threshold
-        same = before is self._published or before == self._published
-        return [] if same else [ThresholdUpdated(threshold=self._published)]
+        return [] if before == self._published else [ThresholdUpdated(threshold=self._published)]
 
     def doubts(self) -> list[Notice]:
         if not (threshold := self.threshold).unproven:
