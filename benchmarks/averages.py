@@ -9,13 +9,13 @@ from itertools import islice
 import numpy as np
 from scipy import stats
 
-from abrd.analysis import q_sample
-from abrd.analysis.averages import AVERAGES, DEFAULT_AVERAGE
+from abrd.analysis.figures import q_sample
+from abrd.analysis.figures.averages import AVERAGES, DEFAULT_AVERAGE
+from abrd.analysis.figures.statistics import hotelling_p
 from abrd.analysis.profiles import PROFILES
-from abrd.analysis.statistics import hotelling_p
 from abrd.analysis.traces import Grid
 from abrd.engine.track.running_averages import RunningAverages
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from benchmarks import sweep_noise
 from benchmarks.common import SHARED_DATA, print_table, rate
 

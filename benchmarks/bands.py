@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.service.config import Config
-from abrd.service.demo import run_in_process
+from abrd.cli.in_process import run_in_process
+from abrd.config.configuration import Config
 from abrd.service.rigs import VirtualRig
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.amplifiers.base import Block

@@ -15,14 +15,14 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
-from abrd.formats.continuous import EegOptions
-from abrd.formats.events import read_meanings
+from abrd.config.configuration import load_config
+from abrd.config.toml_files import read_calibration, toml_text
+from abrd.formats.eeg.continuous import EegOptions
+from abrd.formats.eeg.events import read_meanings
 from abrd.formats.options import ReadOptions
+from abrd.offline.replay import Replayer
+from abrd.offline.stored_series import analyze_stored
 from abrd.recording.frames import frame, read_frames
-from abrd.service.config import load_config
-from abrd.service.replay import Replayer
-from abrd.service.stored_series import analyze_stored
-from abrd.service.toml_files import read_calibration, toml_text
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_protocol import ProtocolError

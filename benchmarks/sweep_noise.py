@@ -10,10 +10,10 @@ from scipy.signal import sosfilt, sosfiltfilt
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.filters import band_sections, stream_sections
-from abrd.formats.tables import read_sweep_table
-from abrd_drivers.arrays import Floats
+from abrd.formats.sweeps.tables import read_sweep_table
 from abrd_drivers.simulation.ear import SimulatedEar
 from abrd_drivers.simulation.noise import NOISE_KINDS, NoiseSource
+from abrd_protocol.arrays import Floats
 
 ADULT, MOUSE = PROFILES["adult"], PROFILES["mouse"]
 GRID = Grid(start_ms=-1, sample_rate_hz=16000, size=288)

@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from abrd.engine.engine import Engine
-from abrd.service.exam_planning import plan_exams
+from abrd.planning.exam import plan_exams
 from abrd_drivers.amplifiers.base import Block, StreamInfo
 from abrd_drivers.simulation.earphone import TUBE_DELAY_MS, exact_calibration
 from abrd_drivers.simulation.hearing import Hearing

@@ -8,7 +8,7 @@ import numpy as np
 from abrd.analysis.profiles import PROFILES, Profile
 from abrd.analysis.series import analyze_series
 from abrd.analysis.traces import LevelTraces
-from abrd.formats.tables import read_sweep_table
+from abrd.formats.sweeps.tables import read_sweep_table
 from benchmarks.common import SHARED_DATA
 from support.stored import read_all_series, read_series
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from abrd.analysis.marking import WAVES
+from abrd.analysis.waves.marking import WAVES
 from benchmarks.real.ears import ears, result_of
 
 COLUMNS = 5

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from abrd.analysis.presence.series import LOG_LEVEL_LIMIT, Series, responding_count
-from abrd.analysis.presence.stored import store
-from abrd.engine.table_replay import replay_table
+from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, Series, responding_count
+from abrd.analysis.presence.stored.time_axis import store
+from abrd.offline.table_replay import replay_table
 from benchmarks.common import print_table
 from benchmarks.real.ears import ears, mouse_table, result_of
 from benchmarks.real.live import table_chunks

@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from abrd.analysis.averages import noise_points
+from abrd.analysis.figures.averages import noise_points
 from abrd.analysis.profiles import PROFILES
 from benchmarks.verdicts import t2
 from benchmarks.verdicts.subjects import CHUNK_SWEEPS

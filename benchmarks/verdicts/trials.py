@@ -10,8 +10,8 @@ from abrd.analysis.profiles import PROFILES
 from abrd.analysis.waves.peaks import fall_uv
 from abrd.engine.outcome import conclude
 from abrd.engine.plan import Plan
-from abrd.engine.table_replay import replay_table
 from abrd.engine.track.assessment import Assessment
+from abrd.offline.table_replay import replay_table
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.real import live
 from benchmarks.verdicts import baselines, real, traps

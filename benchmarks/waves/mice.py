@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from abrd.analysis.marking import WAVES
 from abrd.analysis.series import analyze_series
+from abrd.analysis.waves.marking import WAVES
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table
 from benchmarks.waves.simulate import Recorder

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import signal
 from scipy.stats import mannwhitneyu
 
-from abrd.analysis.marking import mark
-from abrd.analysis.presence.stored import store
+from abrd.analysis.presence.stored.time_axis import store
 from abrd.analysis.traces import LevelTraces
+from abrd.analysis.waves.marking import mark
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
 from benchmarks.waves.simulate import LEVELS_DB, Recorder, mark_series

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abrd.analysis.marking import PICKERS
+from abrd.analysis.waves.marking import PICKERS
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
 from benchmarks.waves.simulate import Recorder, mark_series

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abrd.analysis.traces import Grid
-from abrd.analysis.waves.tracking import Reference, track_rates
+from abrd.analysis.waves.published.tracking import Reference, track_rates
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table
 

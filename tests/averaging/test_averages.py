@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abrd.analysis import averages
-from abrd.analysis.averages import AVERAGES, DEFAULT_AVERAGE, AverageName
+from abrd.analysis.figures import averages
+from abrd.analysis.figures.averages import AVERAGES, DEFAULT_AVERAGE, AverageName
 
 every_average = pytest.mark.parametrize("average", AVERAGES.values(), ids=AVERAGES)
 by_noise = pytest.mark.parametrize("average", [averages.weighted, averages.adaptive])

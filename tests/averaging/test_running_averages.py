@@ -4,7 +4,7 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from abrd.analysis.averages import AVERAGES, DEFAULT_AVERAGE
+from abrd.analysis.figures.averages import AVERAGES, DEFAULT_AVERAGE
 from abrd.analysis.traces import Grid
 from abrd.engine.track.running_averages import RunningAverages
 from abrd_protocol.results import Statistics

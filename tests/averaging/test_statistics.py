@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from abrd.analysis import averages, q_sample, statistics
+from abrd.analysis.figures import averages, q_sample, statistics
 from benchmarks.averages import textbook_p
 
 SIZE = 50

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from abrd.analysis.presence.space import Space
+from abrd.analysis.presence.model.space import Space
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.outcome import conclude

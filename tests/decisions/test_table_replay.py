@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 from abrd.analysis.traces import Grid
-from abrd.engine.table_replay import replay_table
-from abrd.formats.tables import read_sweep_table
+from abrd.formats.sweeps.tables import read_sweep_table
+from abrd.offline.table_replay import replay_table
 from abrd_drivers.errors import InputError
 from benchmarks.verdicts import traps
 from benchmarks.verdicts.subjects import silence

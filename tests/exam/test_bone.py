@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from abrd.config.configuration import Config
 from abrd.engine.outcome import conclude_all
-from abrd.service.config import Config
-from abrd.service.exam_planning import plan_exams
+from abrd.planning.exam import plan_exams
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration, with_vibrators
 from abrd_drivers.sound.settings import SoundSettings

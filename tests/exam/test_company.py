@@ -2,7 +2,7 @@
 
 import pytest
 
-from abrd.engine.company import Company
+from abrd.engine.exam.mixer import Company
 from abrd_drivers.sound.mix import Voice
 from support.loop import Loop
 

@@ -3,9 +3,9 @@
 import msgpack
 import pytest
 
+from abrd.config.configuration import Config
+from abrd.planning.exam import plan_exams
 from abrd.recording.reader import Recording
-from abrd.service.config import Config
-from abrd.service.exam_planning import plan_exams
 from abrd_protocol import commands
 from abrd_protocol.commands import Resume, Start, StartExam
 from abrd_protocol.events import ExamFinished

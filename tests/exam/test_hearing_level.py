@@ -3,7 +3,7 @@
 import pytest
 
 from abrd.cli.typed import weeks_of
-from abrd.service.corrections import read_corrections
+from abrd.planning.corrections import read_corrections
 from abrd_drivers.errors import InputError
 from exam.test_bone import planned
 from support.in_process import run

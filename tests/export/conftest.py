@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from abrd.cli.in_process import run_in_process
+from abrd.config.configuration import Config
 from abrd.engine.settings import ExamSettings
 from abrd.recording.frames import frame
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header, pack
-from abrd.service.config import Config
-from abrd.service.demo import run_in_process
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND
 from abrd_protocol.commands import Start

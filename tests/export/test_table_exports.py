@@ -13,8 +13,8 @@ import abrd
 from abrd.formats.export.formats import export_recording
 from abrd.formats.options import ReadOptions
 from abrd.formats.replayable import find_replayable
-from abrd.formats.tables import read_sweep_table, read_table_file
-from abrd.service.replay import Replayer
+from abrd.formats.sweeps.tables import read_sweep_table, read_table_file
+from abrd.offline.replay import Replayer
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Start
 from support.in_process import run

@@ -8,8 +8,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from abrd.service import cohort
-from abrd.service.workers import Workers
+from abrd.offline import cohort
+from abrd.offline.workers import Workers
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves.simulate import Recorder
 from support import lab_files as lab

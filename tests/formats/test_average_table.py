@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from abrd.formats.labels import describe
 from abrd.formats.options import ReadOptions
+from abrd.formats.text.labels import describe
 from abrd_drivers.errors import InputError
 from support import lab_files
 from support.stored import read_all_series, read_series

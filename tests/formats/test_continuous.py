@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pytest
 
-from abrd.engine.continuous import replay
-from abrd.formats.continuous import EegOptions
-from abrd.formats.events import read_meanings
+from abrd.formats.eeg.continuous import EegOptions
+from abrd.formats.eeg.events import read_meanings
 from abrd.formats.options import ReadOptions
 from abrd.formats.replayable import read_replayable
-from abrd.service.replay import Replayer
+from abrd.offline import eeg_replay as replay
+from abrd.offline.replay import Replayer
 from abrd_drivers.errors import InputError
 from support import lab_eeg as lab
 from support.in_process import run

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from abrd.formats.delimited import Row, parse_number, read_rows
+from abrd.formats.text.delimited import Row, parse_number, read_rows
 from abrd_drivers.errors import InputError
 
 

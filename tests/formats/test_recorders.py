@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from abrd.formats.averages.sources import Source, read_source
 from abrd.formats.options import ReadOptions
-from abrd.formats.sources import Source, read_source
 from abrd_drivers.errors import InputError
 from support import lab_files as lab
 from support.lab_files import LEVELS_DB, TDT_WRITERS, TIMES_MS, WRITERS, Group, mouse, records

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from abrd.analysis.pooling import Run, pool_runs, unlike_at
-from abrd.formats.file_names import read_name
-from abrd.formats.labels import describe
 from abrd.formats.options import ReadOptions
+from abrd.formats.text.file_names import read_name
+from abrd.formats.text.labels import describe
 from abrd_drivers.errors import InputError
 from support import lab_files as lab
 from support.lab_files import LEVELS_DB, TIMES_MS, mouse, write_table

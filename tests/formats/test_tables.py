@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from abrd.analysis.traces import Grid
 from abrd.formats.options import ReadOptions
-from abrd.formats.tables import read_sweep_table, read_table_file
+from abrd.formats.sweeps.tables import read_sweep_table, read_table_file
 from abrd_drivers.errors import InputError
 
 GRID = Grid(start_ms=-0.5, sample_rate_hz=16000, size=12)

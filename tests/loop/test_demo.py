@@ -1,6 +1,6 @@
 import pytest
 
-from abrd.service import replay
+from abrd.offline import replay
 from support.commands import abrd, abrd_json
 from support.loop import record
 

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from abrd.service.config import load_config
+from abrd.config.configuration import load_config
 from support.audio import DEVICE, ROOMY, Jack
 from support.commands import abrd
 from support.processes import Daemon, simulated_rig

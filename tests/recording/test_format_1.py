@@ -10,13 +10,13 @@ import msgpack
 import pytest
 
 import abrd
+from abrd.config.configuration import load_config
+from abrd.config.toml_files import read_calibration
+from abrd.planning.track import plan_runs
 from abrd.recording.daily_dose import earlier_dose
 from abrd.recording.folder import Folder
 from abrd.recording.frames import frame, read_frames
 from abrd.recording.reader import Recording
-from abrd.service.config import load_config
-from abrd.service.planning import plan_runs
-from abrd.service.toml_files import read_calibration
 from abrd_drivers.amplifiers.registry import create_amplifier
 from abrd_drivers.sound.mix import Played
 from abrd_protocol import Result

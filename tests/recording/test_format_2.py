@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import abrd
+from abrd.config.configuration import load_config
 from abrd.recording.reader import Recording
-from abrd.service.config import load_config
 from abrd_protocol import Result
 
 V2 = Path(__file__).resolve().parents[1] / "fixtures" / "v2"

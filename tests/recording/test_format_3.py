@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import abrd
+from abrd.config.configuration import load_config
+from abrd.planning.battery import exam_of
 from abrd.recording.reader import Recording
-from abrd.service.battery import exam_of
-from abrd.service.config import load_config
 from abrd_protocol import Result
 
 V3 = Path(__file__).resolve().parents[1] / "fixtures" / "v3"

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import abrd
+from abrd.config.configuration import load_config
+from abrd.config.toml_files import read_calibration
+from abrd.planning.exam import plan_exams
 from abrd.recording.reader import Recording
-from abrd.service.config import load_config
-from abrd.service.exam_planning import plan_exams
-from abrd.service.toml_files import read_calibration
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_protocol import Result

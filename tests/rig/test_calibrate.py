@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from abrd.config.configuration import Config
+from abrd.config.toml_files import read_calibration
 from abrd.rig import signals
 from abrd.rig.calibrate import calibrate
 from abrd.rig.dialogue import Dialogue
-from abrd.service.config import Config
-from abrd.service.toml_files import read_calibration
 from abrd_drivers.errors import InputError, RefusedError, SoundError
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.sound.settings import SoundSettings

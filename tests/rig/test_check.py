@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from abrd.config.configuration import Config
 from abrd.engine.inputs import AmplifierLost
 from abrd.rig.check import check
-from abrd.service.config import Config
 from abrd.service.rigs import VirtualRig
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from abrd.cli.main import build_app
-from abrd.service.config import load_config
+from abrd.config.configuration import load_config
 from abrd_drivers.amplifiers.registry import create_amplifier, driver_names
 from abrd_drivers.errors import InputError
 from support.commands import abrd, abrd_json

@@ -7,12 +7,12 @@ import threading
 import numpy as np
 import pytest
 
+from abrd.config.configuration import Config, load_config
+from abrd.config.toml_files import read_calibration
+from abrd.planning.exam import plan_exams
 from abrd.rig.calibrate import calibrate
 from abrd.rig.dialogue import Dialogue
 from abrd.rig.microphone import Microphone, MicrophoneSettings
-from abrd.service.config import Config, load_config
-from abrd.service.exam_planning import plan_exams
-from abrd.service.toml_files import read_calibration
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_drivers.sound.input import Captured
 from abrd_drivers.sound.settings import SoundSettings

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from abrd.service.config import Config
+from abrd.config.configuration import Config
 from abrd.service.controller import Controller
 from abrd.service.rigs import open_rig
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND

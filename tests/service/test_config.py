@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from abrd.service.config import load_config
+from abrd.config.configuration import load_config
 from abrd_drivers.errors import InputError
 
 TEXT = """profile = "infant"

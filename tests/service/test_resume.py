@@ -6,9 +6,9 @@ import shutil
 import pandas as pd
 import pytest
 
+from abrd.planning.track import check_resumable
 from abrd.recording.journal import Journal
 from abrd.recording.reader import Recording
-from abrd.service.planning import check_resumable
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import GetRecording, ResumeRecording, Start, Stop

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from abrd.service.config import load_config
-from abrd.service.demo import run_in_process
+from abrd.cli.in_process import run_in_process
+from abrd.config.configuration import load_config
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.stimuli import waveform
 from abrd_protocol.commands import Start

@@ -4,8 +4,8 @@ import datetime
 
 import numpy as np
 
-from abrd.service.config import Config
-from abrd.service.planning import plan_runs
+from abrd.config.configuration import Config
+from abrd.planning.track import plan_runs
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry
 from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.references import USUAL_REFERENCE_DB_PESPL

@@ -10,7 +10,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from abrd.service.planning import plan_muted_run
+from abrd.planning.track import plan_muted_run
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound import alsa, portaudio
 from abrd_drivers.sound.mix import solo

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abrd.engine.settings import TrackSettings
-from abrd.service.planning import check_resumable, plan_muted_run, present_cap_db
+from abrd.planning.track import check_resumable, plan_muted_run, present_cap_db
 from abrd_drivers.errors import RefusedError, SoundError
 from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.plausibility import reference_limits_db

@@ -2,8 +2,8 @@
 
 import pytest
 
-from abrd.service.config import Config
-from abrd.service.demo import run_in_process
+from abrd.cli.in_process import run_in_process
+from abrd.config.configuration import Config
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND
 from abrd_protocol.commands import Start
 from abrd_protocol.events import Finished

@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from abrd.service.planning import check_resumable
+from abrd.planning.track import check_resumable
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import Calibration
 from sound.rigs import calibration, config, plan

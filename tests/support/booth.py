@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import tomli_w
 
+from abrd.config.configuration import load_config
 from abrd.engine.inputs import AmplifierLost
 from abrd.service.amplifier_link import STALL_S
-from abrd.service.config import load_config
 from abrd.service.controller import Controller
 from abrd.service.rigs import STEP_S, VirtualRig
 from abrd_drivers.errors import SoundError

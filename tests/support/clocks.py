@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from abrd.engine.signal.clock_map import ClockMap
-from abrd.service.exam_planning import plan_exams
+from abrd.planning.exam import plan_exams
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.sound.mix import Click, Played
 from abrd_drivers.sound.schedule import Schedule

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from abrd.service.toml_files import toml_text
+from abrd.config.toml_files import toml_text
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig
 from abrd_drivers.simulation.settings import SimulationSettings

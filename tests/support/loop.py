@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from abrd.cli.in_process import run_in_process
+from abrd.config.configuration import Config
 from abrd.engine.engine import Engine
-from abrd.service.config import Config
-from abrd.service.demo import run_in_process
-from abrd.service.exam_planning import plan_exams
+from abrd.planning.exam import plan_exams
 from abrd_drivers.amplifiers.base import Block
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig

@@ -1,10 +1,10 @@
 """Stored averages read into memory, which `abrd analyze` itself never does with a whole cohort."""
 
-from abrd.formats.averages import NO_AVERAGES, build_series
-from abrd.formats.grouping import entries_of, plan_series
-from abrd.formats.labels import describe
+from abrd.formats.averages.grouping import entries_of, plan_series
+from abrd.formats.averages.series import NO_AVERAGES, build_series
+from abrd.formats.averages.sources import find_sources, read_source
 from abrd.formats.options import ReadOptions
-from abrd.formats.sources import find_sources, read_source
+from abrd.formats.text.labels import describe
 from abrd_drivers.errors import InputError
 
 

@@ -8,12 +8,12 @@ from scipy import signal
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import low_pass
-from abrd.analysis.waves import latency_curve
-from abrd.analysis.waves.conditioning import RATE_HZ, condition
 from abrd.analysis.waves.peaks import features
-from abrd.analysis.waves.series import pick_by_series
-from abrd.analysis.waves.template import pick_by_template
-from abrd.analysis.waves.tracking import track_rates
+from abrd.analysis.waves.published import latency_curve
+from abrd.analysis.waves.published.conditioning import RATE_HZ, condition
+from abrd.analysis.waves.published.series import pick_by_series
+from abrd.analysis.waves.published.template import pick_by_template
+from abrd.analysis.waves.published.tracking import track_rates
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.waves import muscle, tracking
 from benchmarks.waves.simulate import Recorder, mark_series

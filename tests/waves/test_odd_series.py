@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from abrd.analysis.marking import WAVES
 from abrd.analysis.series import analyze_series, examine_series
 from abrd.analysis.traces import Grid
+from abrd.analysis.waves.marking import WAVES
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.real.stress import changed
 from benchmarks.waves import thresholds

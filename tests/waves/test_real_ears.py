@@ -5,8 +5,8 @@ import pytest
 
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series
-from abrd.engine.table_replay import replay_table
-from abrd.formats.tables import read_sweep_table
+from abrd.formats.sweeps.tables import read_sweep_table
+from abrd.offline.table_replay import replay_table
 from benchmarks.real import silence, stress
 from benchmarks.real.ears import ears, result_of
 from benchmarks.real.thresholds import correlation_rule, error_db

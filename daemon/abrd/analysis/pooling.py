@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import detrend
 
 from abrd.analysis.traces import Grid, LevelTraces
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 # The stimulus artefact and the microphonic, which are not noise, have died away by then.
 NOISE_FROM_MS = 2.0

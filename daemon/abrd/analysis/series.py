@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from abrd.analysis.marking import WAVES, Marked, mark, unmarked
-from abrd.analysis.presence.stored import Stored, store
+from abrd.analysis.presence.stored.time_axis import Stored, store
+from abrd.analysis.presence.stored.verdicts import judge
 from abrd.analysis.profiles import Profile
 from abrd.analysis.series_warnings import misplaced_ms, notices
 from abrd.analysis.threshold import threshold_of
-from abrd.analysis.trace_verdicts import judge
 from abrd.analysis.traces import LevelTraces
+from abrd.analysis.waves.marking import WAVES, Marked, mark, unmarked
 from abrd_protocol.marks import Marks
 from abrd_protocol.results import LevelResult, Notice, Result
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from abrd.analysis.marking import WAVES, Marked
 from abrd.analysis.norms import NORMS, wave_v_norm
-from abrd.analysis.presence.series import LOG_SERIES_LIMIT, Series
-from abrd.analysis.presence.stored import Stored, store
+from abrd.analysis.presence.stored.series import LOG_SERIES_LIMIT, Series
+from abrd.analysis.presence.stored.time_axis import Stored, store
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
+from abrd.analysis.waves.marking import WAVES, Marked
 from abrd_protocol.marks import Marks, Wave
 from abrd_protocol.results import Notice
 

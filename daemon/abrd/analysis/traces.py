@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import Verdict
 
 SMOOTHING_ORDER = 8  # Trzaskowski et al.: Butterworth, run forward and back

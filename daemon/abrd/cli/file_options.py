@@ -24,7 +24,7 @@ def nonzero(value: float | None) -> float | None:
 def _stimulus(value: str | None) -> str | None:
     if value is None:
         return None
-    from abrd.formats.labels import judged_stimulus, stimulus_named
+    from abrd.formats.text.labels import judged_stimulus, stimulus_named
     from abrd_drivers.errors import InputError
 
     try:

@@ -13,7 +13,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from abrd.cli.output import print_result, print_summary, printable, summary_row
 from abrd.disk.batch import Batch, batch_in
-from abrd.formats.results import ResultTables, result_tables
+from abrd.formats.export.results import ResultTables, result_tables
 from abrd_drivers.errors import AbrdError
 from abrd_protocol.results import Result
 

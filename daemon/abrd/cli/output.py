@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from abrd.formats.labels import describe, describe_test, level_unit_of
+from abrd.formats.text.labels import describe, describe_test, level_unit_of
 from abrd_protocol.results import Result
 from abrd_protocol.words import describe_exposure, describe_threshold
 

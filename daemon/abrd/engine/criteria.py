@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from abrd.analysis.averages import DEFAULT_AVERAGE, AverageName
+from abrd.analysis.figures.averages import DEFAULT_AVERAGE, AverageName
 from abrd.analysis.profiles import Profile
 from abrd_protocol.model import Rule, StrictModel
 

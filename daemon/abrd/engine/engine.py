@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from abrd.engine.exam import Exam, Told
-from abrd.engine.exposure import ALLOWANCE_PERCENT, ExposureAccount
+from abrd.engine.exam.exam import Exam, Told
+from abrd.engine.exam.not_done import unplayed_levels, untested_ears
+from abrd.engine.guards.exposure import ALLOWANCE_PERCENT, ExposureAccount
+from abrd.engine.guards.rig_warnings import Monitor
 from abrd.engine.inputs import Abort, AmplifierLost, Input, Restarted
-from abrd.engine.not_done import unplayed_levels, untested_ears
-from abrd.engine.rig_warnings import Monitor
 from abrd.engine.settings import ExamSettings
 from abrd.engine.signal.epochs import EpochCutter
 from abrd.engine.track.track import Track

@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from abrd.formats.file_names import read_name, stem_of
-from abrd.formats.labels import BROADBAND, filled
 from abrd.formats.options import ReadOptions
+from abrd.formats.text.file_names import read_name, stem_of
+from abrd.formats.text.labels import BROADBAND, filled
 from abrd_drivers.errors import InputError
 from abrd_protocol.results import Series
 

@@ -10,8 +10,8 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
+from abrd_protocol.arrays import Floats
 
 MAX_VALUES = 300_000_000  # a million sweeps of 18 ms at 16 kHz
 MAX_TEXT_BYTES = 1_000_000

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from abrd.formats.labels import filled, stimulus_named
+from abrd.formats.text.labels import filled, stimulus_named
 from abrd_protocol.model import Ear, ProfileName
 from abrd_protocol.results import Series
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from abrd.analysis.pooling import Run
 from abrd.formats.options import ReadOptions
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
+from abrd_protocol.arrays import Floats
 from abrd_protocol.results import Notice, Series
 
 LEVEL_RANGE_DB = (-30.0, 150.0)

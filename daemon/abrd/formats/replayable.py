@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from abrd.disk.text import open_input
-from abrd.formats.bdf import is_bdf, read_bdf
-from abrd.formats.brainvision import is_brainvision, read_brainvision
-from abrd.formats.continuous import EEG_KEY, EegFile, EegOptions, read_npz_eeg, read_raw_eeg
+from abrd.formats.averages.sources import RESULT_TABLES
+from abrd.formats.eeg.bdf import is_bdf, read_bdf
+from abrd.formats.eeg.brainvision import is_brainvision, read_brainvision
+from abrd.formats.eeg.continuous import EEG_KEY, EegFile, EegOptions, read_npz_eeg, read_raw_eeg
 from abrd.formats.npz import is_npz, open_arrays
 from abrd.formats.options import ReadOptions
-from abrd.formats.sources import RESULT_TABLES
-from abrd.formats.tables import HEAD_BYTES, TableFile, read_table_file
+from abrd.formats.sweeps.tables import HEAD_BYTES, TableFile, read_table_file
 from abrd.recording.reader import find_recordings
 from abrd_drivers.errors import InputError
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abrd.formats.labels import BROADBAND, tone
 from abrd.formats.npz import Arrays
 from abrd.formats.parts import naming
-from abrd_drivers.arrays import Floats
+from abrd.formats.text.labels import BROADBAND, tone
 from abrd_drivers.errors import InputError
+from abrd_protocol.arrays import Floats
 from abrd_protocol.results import Series
 
 RATE_HZ = (5_000, 100_000)

@@ -15,7 +15,7 @@ from abrd.recording.cutting import cut_sweeps
 from abrd.recording.reader import Recording
 from abrd.recording.reviews import read_review
 from abrd.recording.timeline import Timeline, read_parts, survey
-from abrd_drivers.arrays import Floats, Floats32
+from abrd_protocol.arrays import Floats, Floats32
 from abrd_protocol.events import Averages
 from abrd_protocol.results import Result
 

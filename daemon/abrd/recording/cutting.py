@@ -18,9 +18,9 @@ from abrd.engine.track.track import lacks_noise
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import UnsuitableAmplifierError
 from abrd_drivers.sound.mix import Played
+from abrd_protocol.arrays import Floats, Floats32
 
 # Takes off an electrode's offset and what the grid would alias, and leaves the response alone.
 WIDE_BAND_HZ = (1.0, 0.45 * HIGHEST_GRID_HZ)

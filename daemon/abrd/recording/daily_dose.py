@@ -3,7 +3,7 @@
 from functools import lru_cache
 from pathlib import Path
 
-from abrd.engine.exposure import ExposureAccount
+from abrd.engine.guards.exposure import ExposureAccount
 from abrd.recording.folder import REMEMBERED_FILES, Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place

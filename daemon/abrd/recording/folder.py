@@ -12,7 +12,7 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
-from abrd.engine.not_done import untested_ears
+from abrd.engine.exam.not_done import untested_ears
 from abrd.recording.journal import time_in_name
 from abrd.recording.reader import Recording, find_recordings
 from abrd.recording.records import Place

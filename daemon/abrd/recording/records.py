@@ -12,9 +12,9 @@ from abrd.engine.outcome import Outcome
 from abrd.engine.settings import ExamSettings
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.checked import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.mix import Click, Played
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.commands import RunCommand
 from abrd_protocol.events import Event
 from abrd_protocol.model import MAX_TRACKS, StrictModel

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd.analysis.marking import WAVES, intervals_of
 from abrd.analysis.norms import NORMS
 from abrd.analysis.threshold import threshold_of
 from abrd.analysis.traces import Grid
+from abrd.analysis.waves.marking import WAVES, intervals_of
 from abrd.engine.outcome import Outcome
-from abrd.engine.screening import screening_of
 from abrd.engine.track.crossing import qualified
+from abrd.engine.track.screening import screening_of
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import append_change, read_changes, review_path
 from abrd_drivers.errors import RefusedError

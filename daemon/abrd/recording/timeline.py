@@ -14,7 +14,7 @@ from abrd.engine.signal.sweeps import Fault
 from abrd.recording.cutting import Cut, cut_again
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, StreamInfo
-from abrd_drivers.arrays import Floats32
+from abrd_protocol.arrays import Floats32
 
 MAX_UV = 9_999_999  # ten volts: no EEG, and the most that a BDF header has room for
 

@@ -9,8 +9,8 @@ from typing import BinaryIO
 import matplotlib.style
 from matplotlib.backends.backend_pdf import PdfPages
 
-from abrd.formats.averages import AnalysedSeries
-from abrd.formats.labels import describe_test
+from abrd.formats.averages.series import AnalysedSeries
+from abrd.formats.text.labels import describe_test
 from abrd.report.document import STYLE
 from abrd.report.lettering import at_most, width_mm, wrap
 from abrd.report.page import FOOTER_MM

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from abrd.analysis.marking import WAVES
 from abrd.analysis.profiles import Profile
+from abrd.analysis.waves.marking import WAVES
 from abrd.engine.settings import TrackSettings
 from abrd.recording.arrays import AverageArrays, average_arrays
 from abrd.recording.folder import Folder

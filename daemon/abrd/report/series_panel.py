@@ -7,12 +7,12 @@ from itertools import accumulate
 import numpy as np
 
 from abrd.analysis.traces import LevelTraces
-from abrd.formats.averages import AnalysedSeries, judged_profile
-from abrd.formats.labels import describe_test, level_unit_of
+from abrd.formats.averages.series import AnalysedSeries, judged_profile
+from abrd.formats.text.labels import describe_test, level_unit_of
 from abrd.report.findings import EAR_COLOURS
 from abrd.report.lettering import at_most, drawable, width_mm, wrap
 from abrd.report.sheet import GREY, INK, RULE, Box, Pen, Sheet
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
 from abrd_protocol.results import LevelResult, Result
 

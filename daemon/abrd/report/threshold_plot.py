@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from abrd.formats.choosing import without
-from abrd.formats.labels import describe_test, level_unit_of
+from abrd.formats.text.labels import describe_test, level_unit_of
 from abrd.report.lettering import at_most, width_mm, wrap
 from abrd.report.series_panel import colour_of
 from abrd.report.sheet import GREY, RULE, Box, Pen, Sheet

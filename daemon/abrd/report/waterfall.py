@@ -8,7 +8,7 @@ from abrd.analysis.norms import NORMS
 from abrd.recording.arrays import AverageArrays
 from abrd.report.findings import Findings, Row
 from abrd.report.sheet import GREY, INK, OPERATOR, RULE, Box, Pen, Sheet
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
 
 # Magnified further, a silent level's noise would look like a response.

@@ -9,13 +9,13 @@ from functools import partial
 from typing import Any, TypeVar, get_args
 
 from abrd.analysis.profiles import PROFILES
+from abrd.config.configuration import Config
 from abrd.rig import ramp
 from abrd.rig.calibration_file import CalibrationFile
 from abrd.rig.dialogue import Dialogue
 from abrd.rig.measurement import HIGHEST_FULL_SCALE_DB, Bench, ImplausibleError
 from abrd.rig.microphone import Microphone
 from abrd.rig.signals import LONGEST_S, OpenCard, meter_programme
-from abrd.service.config import Config
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound import references
 from abrd_drivers.sound.calibration import MASKING, CalibrationEntry, Coupler, Method

@@ -4,8 +4,8 @@ import os
 import stat
 from pathlib import Path
 
+from abrd.config.toml_files import read_calibration, toml_text
 from abrd.disk.files import replace_file, writing
-from abrd.service.toml_files import read_calibration, toml_text
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry, same_device
 from abrd_drivers.sound.plausibility import objections

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from contextlib import closing
 
-from abrd.engine.amplifier_band import band_notice
+from abrd.config.configuration import Config
+from abrd.engine.guards.amplifier_band import band_notice
 from abrd.engine.plan import Plan
+from abrd.planning.track import plan_muted_run, plan_runs
 from abrd.rig.eeg_checks import eeg_findings
 from abrd.rig.findings import CheckReport, Finding, judged
 from abrd.rig.muted_run import await_stream, play_muted
 from abrd.rig.timing_checks import timing_findings
-from abrd.service.config import Config
-from abrd.service.planning import plan_muted_run, plan_runs
 from abrd.service.rigs import Rig, open_rig
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, AmplifierError, RefusedError

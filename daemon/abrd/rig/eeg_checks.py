@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abrd.engine.rig_warnings import HUM_UV
+from abrd.engine.guards.rig_warnings import HUM_UV
 from abrd.engine.signal.sweeps import Fault
 from abrd.rig.findings import Finding, judged, skipped
 from abrd.rig.muted_run import MutedRun
 from abrd.rig.signal_checks import signal_findings
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 MIN_SWEEPS = 50
 STUCK_SHARE = 0.1

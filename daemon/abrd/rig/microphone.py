@@ -10,10 +10,10 @@ import numpy as np
 from scipy import signal
 
 from abrd.rig.measurement import ImplausibleError
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import InputError, SoundError
 from abrd_drivers.sound.input import Captured, Request, SoundInput
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats, Floats32
 
 ONE_PASCAL_DB_SPL = 93.98
 SETTLING_S = 0.4

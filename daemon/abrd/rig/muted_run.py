@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from abrd.analysis.mains import strongest_hum
+from abrd.analysis.presence.interference.mains import strongest_hum
 from abrd.engine.inputs import AmplifierLost
 from abrd.engine.settings import TrackSettings
 from abrd.engine.signal.clock_map import Onset
@@ -14,10 +14,10 @@ from abrd.engine.signal.sweeps import Sweeps
 from abrd.service.amplifier_link import Arrival
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import AmplifierError
 from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.output import Output
+from abrd_protocol.arrays import Floats
 
 PULSES_S = 10.0
 UNANSWERED_S = 3.0  # a pulse that reaches no amplifier may be reaching an earphone

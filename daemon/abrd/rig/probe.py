@@ -6,9 +6,9 @@ from contextlib import closing
 import numpy as np
 from scipy import signal
 
-from abrd.analysis.mains import MAINS_HZ
+from abrd.analysis.presence.interference.mains import MAINS_HZ
 from abrd.analysis.profiles import PROFILES
-from abrd.engine.amplifier_band import band_notice
+from abrd.engine.guards.amplifier_band import band_notice
 from abrd.engine.plan import Plan
 from abrd.engine.signal.filters import band_sections, usable_band_hz
 from abrd.rig.signal_checks import signal_findings
@@ -17,8 +17,8 @@ from abrd_drivers.amplifiers.base import Amplifier, Block, CutSweep, Reading, St
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.registry import create_amplifier
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import AmplifierError, RefusedError, UnsuitableAmplifierError
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import Model, ProfileName
 
 FIRST_DATA_TIMEOUT_S = 5.0

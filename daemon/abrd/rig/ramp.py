@@ -29,10 +29,10 @@ from abrd.rig.signals import (
     meter_programme,
     timed_programme,
 )
-from abrd_drivers.arrays import Floats
 from abrd_drivers.sound.calibration import MASKING
 from abrd_drivers.sound.schedule import SYNC_S
 from abrd_drivers.sound.stimuli import waveform
+from abrd_protocol.arrays import Floats
 
 REPEATS = 12
 CLEAR_DB = 25.0

@@ -10,7 +10,7 @@ from abrd.analysis.profiles import Profile
 from abrd.engine.signal.filters import amplifier_sections, band_sections
 from abrd.rig.findings import Finding, judged, skipped
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 NAMES = ("channel", "scale", "spectrum")
 SHORTEST_S, SPECTRUM_S = 0.1, 1.5

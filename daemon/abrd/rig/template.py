@@ -5,7 +5,7 @@ import tomllib
 import tomli_w
 
 from abrd.analysis.profiles import PROFILES
-from abrd.service.config import Config
+from abrd.config.configuration import Config
 from abrd_drivers.amplifiers.registry import create_amplifier, driver_class
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.settings import SoundSettings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abrd.engine.watchdog import NO_TRIGGERS, WRONG_TRIGGERS
+from abrd.engine.guards.watchdog import NO_TRIGGERS, WRONG_TRIGGERS
 from abrd.rig.findings import Finding, judged, skipped
 from abrd.rig.muted_run import MutedRun
 

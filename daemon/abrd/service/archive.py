@@ -3,14 +3,14 @@
 from functools import lru_cache
 from pathlib import Path
 
-from abrd.engine.not_done import UNTESTED_EARS
+from abrd.config.configuration import Config
+from abrd.engine.exam.not_done import UNTESTED_EARS
 from abrd.recording.folder import Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import review_stamp
 from abrd.recording.reviews import add_review, read_review
 from abrd.service.board import closing_events, opening_event
 from abrd.service.choices import choices_of
-from abrd.service.config import Config
 from abrd.service.downloads import make_file
 from abrd.service.opening import can_go_on
 from abrd.service.rigs import Rig

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from abrd.service.battery import list_batteries
-from abrd.service.config import Config
+from abrd.config.configuration import Config
+from abrd.planning.battery import list_batteries
 from abrd.service.rigs import Rig
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.sound.calibration import MASKING, CalibrationEntry

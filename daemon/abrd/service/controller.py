@@ -9,17 +9,17 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from abrd.config.configuration import Config
+from abrd.config.watch import ConfigWatch
+from abrd.engine.exam.not_done import untested_ears
 from abrd.engine.inputs import Abort, AmplifierLost, Input
-from abrd.engine.not_done import untested_ears
+from abrd.planning.exam import plan_exams
+from abrd.planning.track import now, present_cap_db
 from abrd.service import archive
 from abrd.service.amplifier_link import Arrival
 from abrd.service.board import closing_events_of
-from abrd.service.config import Config
-from abrd.service.config_watch import ConfigWatch
-from abrd.service.exam_planning import plan_exams
 from abrd.service.lifecycle import Cue, Hold, LifeCycle, Stage
 from abrd.service.opening import Interrupted, Opener, Planned, Work
-from abrd.service.planning import now, present_cap_db
 from abrd.service.publisher import Publisher
 from abrd.service.rigs import Rig
 from abrd.service.run import Run

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from abrd.service.config import Config
+from abrd.config.configuration import Config
 from abrd.service.controller import Controller
 from abrd.service.notify import Notifier
 from abrd.service.rigs import open_rig

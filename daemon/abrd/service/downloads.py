@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from abrd.disk.batch import batch_in
-from abrd.formats.results import result_tables
+from abrd.formats.export.results import result_tables
 from abrd.recording.folder import superseded
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.commands import GetFile

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from abrd.engine.amplifier_band import behind_amplifier
+from abrd.config.watch import InForce
+from abrd.engine.guards.amplifier_band import behind_amplifier
 from abrd.engine.inputs import Input
 from abrd.engine.settings import ExamSettings
+from abrd.planning.track import check_resumable
 from abrd.recording.daily_dose import earlier_dose
 from abrd.recording.folder import Folder, place_of
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place
 from abrd.service import impedance
-from abrd.service.config_watch import InForce
-from abrd.service.planning import check_resumable
 from abrd.service.rigs import Rig
 from abrd.service.run import Run
 from abrd_drivers.amplifiers.base import StreamInfo

@@ -5,12 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from abrd.config.configuration import Config
+from abrd.config.toml_files import read_calibration
 from abrd.service.amplifier_link import AmplifierLink, Arrival
-from abrd.service.config import Config
 from abrd.service.impedance import judged
-from abrd.service.toml_files import read_calibration
 from abrd_drivers.amplifiers.registry import create_amplifier
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.claims import claim_amplifier
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig
@@ -21,6 +20,7 @@ from abrd_drivers.sound.output import Output, SoundCard
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.train import ClickTrain
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.results import Impedance
 
 STEP_S = 0.1

@@ -10,9 +10,9 @@ from abrd.engine.engine import Engine
 from abrd.engine.inputs import Abort, Input, Restarted
 from abrd.engine.outcome import Outcome, conclude_all
 from abrd.engine.settings import ExamSettings, TrackSettings
+from abrd.planning.track import now
 from abrd.recording.journal import Journal, JournalError
 from abrd.recording.records import Decision, Header, Place
-from abrd.service.planning import now
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError

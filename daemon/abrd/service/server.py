@@ -8,8 +8,8 @@ import zmq
 from pydantic import TypeAdapter
 from zmq.auth.thread import ThreadAuthenticator
 
-from abrd.service.config import ServerSettings
-from abrd.service.keys import AdmittedClients, read_server_keys
+from abrd.config.configuration import ServerSettings
+from abrd.config.keys import AdmittedClients, read_server_keys
 from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import ArchiveCommand, Command
 from abrd_protocol.events import Event

@@ -12,7 +12,7 @@ from abrd.engine.engine import Engine
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.events import Eeg, Event, WarningRaised, WavesMarked
 from abrd_protocol.results import Notice
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.arrays import Floats32
+from abrd_protocol.arrays import Floats32
 
 Gain = Literal[1, 2, 4, 6, 8, 12, 24]
 REFERENCE_UV = 4.5e6

@@ -7,9 +7,9 @@ from typing import ClassVar
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.amplifiers.drops import DropLog
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats32
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ import numpy as np
 from abrd_drivers.amplifiers.base import Amplifier, Block, CutSweep, Reading, StreamInfo
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.amplifiers.sync import SyncDetector
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import AmplifierError, UnsuitableAmplifierError
+from abrd_protocol.arrays import Floats32
 
 # An ABR reaches 3 kHz, and a converter's filter is of use to about 0.45 of its rate.
 MIN_SAMPLE_RATE_HZ = 7_000

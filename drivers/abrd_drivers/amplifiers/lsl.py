@@ -10,9 +10,9 @@ import numpy as np
 from abrd_drivers.amplifiers.base import Amplifier, Block, Reading, StreamInfo
 from abrd_drivers.amplifiers.lsl_clock import JUDGING_S, StampClock
 from abrd_drivers.amplifiers.settings import BAND_TEMPLATE, MONTAGE_TEMPLATE, AmplifierSettings
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import AmplifierError, InputError, UnsuitableAmplifierError
 from abrd_protocol.amplifier import MAX_CHANNELS
+from abrd_protocol.arrays import Floats, Floats32
 from abrd_protocol.model import StrictModel
 
 CONNECT_TIMEOUT_S = 3.0

@@ -7,7 +7,7 @@ sample shows. Most stamp each chunk as they send it, and then only a long pause 
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 JUDGING_S = 0.3
 """How much of a new stream is seen before its timestamps are judged."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats, Floats32
+from abrd_protocol.arrays import Floats, Floats32
 
 
 def measured_uv(samples_uv: Floats32, settings: AmplifierSettings) -> Floats:

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import UnsuitableAmplifierError
 from abrd_protocol.amplifier import SAMPLE_TYPE
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.model import Model
 
 MAX_HEADER_BYTES = 8192

@@ -11,8 +11,8 @@ from abrd_drivers.amplifiers.base import Amplifier, Block, Reading, StreamInfo
 from abrd_drivers.amplifiers.opensabr_packets import FULL_SCALE_COUNTS, Data, Kind, PacketParser
 from abrd_drivers.amplifiers.serial_link import SerialLink
 from abrd_drivers.amplifiers.settings import MONTAGE_TEMPLATE, AmplifierSettings
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import AmplifierError, InputError, UnsuitableAmplifierError
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.model import StrictModel
 
 BAUD = 115_200

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats, Floats32
+from abrd_protocol.arrays import Floats, Floats32
 
 EDGE_MS = 0.3
 """Longer than a pulse's rise, shorter than its width."""

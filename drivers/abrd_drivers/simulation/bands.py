@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from abrd_drivers.arrays import Floats, Floats32
+from abrd_protocol.arrays import Floats, Floats32
 
 Spectrum = NDArray[np.complex64]
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.simulation.rig import SimulatedRig
 from abrd_drivers.simulation.wires import Wire
 from abrd_drivers.sound.portaudio import load_sounddevice
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats32
 
 POLL_S = 0.02
 SILENT_POLLS = 250

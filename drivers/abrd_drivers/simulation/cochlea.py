@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.ear import GROWTH_DB, NORMAL_THRESHOLD_DB, Loss, likely_loss
 from abrd_drivers.simulation.settings import Audiogram
 from abrd_drivers.simulation.sounds import Sound
+from abrd_protocol.arrays import Floats
 
 PLACES_PER_OCTAVE = 12
 OCTAVES = np.arange(-3 * PLACES_PER_OCTAVE, 7 * PLACES_PER_OCTAVE) / PLACES_PER_OCTAVE  # re 1 kHz

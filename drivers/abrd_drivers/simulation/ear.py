@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 Loss = Literal["normal", "cochlear", "conductive", "total", "neuropathy"]
 

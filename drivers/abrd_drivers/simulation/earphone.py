@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.sound.calibration import MASKING, Calibration, CalibrationEntry
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.stimuli import waveform
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.model import EARS, Route
 
 # More sensitive than real earphones, so that one plugged in by mistake plays too quietly.

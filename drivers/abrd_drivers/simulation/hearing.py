@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.simulation.listener import Listener
 from abrd_drivers.simulation.scene import SceneReader
 from abrd_drivers.simulation.sounds import Sound
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.model import Ear, Route
 
 Source = tuple[Ear, Route]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats32
+from abrd_protocol.arrays import Floats32
 
 SILENT = 1e-8
 GAP_S = 0.4e-3  # silence this long ends a stretch

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import fftconvolve
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 # The median of 100 published models of human EEG at 30-1500 Hz; the ends are extrapolated.
 SPECTRUM_HZ = (1, 10, 30, 50, 100, 200, 300, 500, 1000, 1500, 3000, 50000)

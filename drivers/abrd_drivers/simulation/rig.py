@@ -3,7 +3,6 @@
 import numpy as np
 
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.simulation.ear import RESPONSE_MS
 from abrd_drivers.simulation.earphone import TUBE_DELAY_MS, VIBRATOR_GAIN_DB
 from abrd_drivers.simulation.hearing import Hearing, Source
@@ -14,6 +13,7 @@ from abrd_drivers.simulation.settings import SimulationSettings
 from abrd_drivers.simulation.sounds import Sound
 from abrd_drivers.simulation.subject import TIMES_MS, Head, RecordedSweeps, Wave
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats, Floats32
 from abrd_protocol.model import EARS
 
 SYNC_COPY_UV = 4000.0  # on the second amplifier channel, for a full-scale sample

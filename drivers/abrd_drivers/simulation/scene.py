@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.simulation.bands import STEP_S, WIDEST_HZ, Bank
 from abrd_drivers.simulation.earphone import level_db_spl
 from abrd_drivers.simulation.listener import Stretch
 from abrd_drivers.simulation.sounds import Sound, describe
+from abrd_protocol.arrays import Floats32
 
 LONGEST_STIMULUS_S = 0.03  # only a longer stretch can hold noise
 SHORTEST_PAIR_S = 1e-3  # the filters ring for too long to find two sounds in less

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.simulation.bands import LOWEST_HZ
 from abrd_drivers.simulation.earphone import level_db_pespl
+from abrd_protocol.arrays import Floats, Floats32
 
 # A human cochlea's travel time at 1 kHz, which falls as the root of the frequency, and that of the
 # place that answers a click. From memory, and on purpose not the law that abrd's chirp is made by.

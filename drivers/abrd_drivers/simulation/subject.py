@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.cochlea import Cochlea, Stirred
 from abrd_drivers.simulation.ear import GROWTH_DB, RESPONSE_MS, SimulatedEar, likely_loss
 from abrd_drivers.simulation.earphone import NHL_REFERENCE_DB_PESPL
 from abrd_drivers.simulation.noise import NoiseModel
 from abrd_drivers.simulation.settings import Audiogram, SimulationSettings
 from abrd_drivers.simulation.sounds import Sound
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import EARS, Ear, Route
 
 SKULL_ATTENUATION_DB = 65.0

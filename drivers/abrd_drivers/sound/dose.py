@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats
 from abrd_drivers.sound.calibration import MASKING, CalibrationEntry
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.references import HIGHEST_REFERENCE_DB_PESPL
 from abrd_drivers.sound.stimuli import swing_db, waveform
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import Ear, centre_frequency_hz
 
 # NIOSH's limit for adults at work: 85 dB(A) for 8 hours, or the same energy in less time.

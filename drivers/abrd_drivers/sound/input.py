@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound.child import GONE, OPEN_TIMEOUT_S, Child
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats32
 
 
 class Request(NamedTuple):

@@ -10,12 +10,12 @@ import time
 from multiprocessing.connection import Connection
 from typing import Any
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.claims import claim_sound_device
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.sound.portaudio import close_stream, find_device, open_output, refuse_alias
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.train import ClickTrain
+from abrd_protocol.arrays import Floats32
 
 LEASE_S = 0.5
 POLL_S = 0.01

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound import alsa
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats32
 
 # ALSA's names for "whatever the desktop plays to".
 ALIASES = ("default", "sysdefault", "pulse", "pipewire", "dmix")

@@ -10,10 +10,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound.input import Captured, Opened, Request
 from abrd_drivers.sound.portaudio import close_stream, find_device, load_sounddevice
+from abrd_protocol.arrays import Floats32
 
 BLOCK_S = 0.02
 LATENCY_S = 0.1

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import RefusedError
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import centre_frequency_hz
 
 CLICK_S = 100e-6  # the customary click

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import SoundError
 from abrd_drivers.sound.calibration import MASKING
 from abrd_drivers.sound.dose import Dose, Dosimeter
@@ -13,6 +12,7 @@ from abrd_drivers.sound.mix import Click, Mix, Played, Voice
 from abrd_drivers.sound.programme import Programme
 from abrd_drivers.sound.schedule import SYNC_S, Schedule
 from abrd_drivers.sound.stimuli import waveform
+from abrd_protocol.arrays import Floats, Floats32
 from abrd_protocol.model import centre_frequency_hz
 
 AHEAD_S = 0.25

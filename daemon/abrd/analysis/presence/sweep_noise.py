@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abrd.analysis.presence.likelihood import Colour
-from abrd_drivers.arrays import Floats
+from abrd.analysis.presence.model.likelihood import Colour
+from abrd_protocol.arrays import Floats
 
 MEMORY_SWEEPS = 4000
 REFIT_GROWTH = 0.3

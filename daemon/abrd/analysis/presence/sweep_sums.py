@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis.presence.likelihood import Colour
+from abrd.analysis.presence.model.likelihood import Colour
 from abrd.analysis.presence.sweep_noise import NoiseModel, first_colour, sweep_weights
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 MIN_BLOCK_SWEEPS, MAX_WAITING_SWEEPS = 4, 64
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis.presence.impostors import Account, Source, accounts
-from abrd.analysis.presence.likelihood import Average, Colour, as_shares
-from abrd.analysis.presence.priors import Response
-from abrd.analysis.presence.space import gaussian
+from abrd.analysis.presence.interference.impostors import Account, Source, accounts
+from abrd.analysis.presence.model.likelihood import Average, Colour, as_shares
+from abrd.analysis.presence.model.priors import Response
+from abrd.analysis.presence.model.space import gaussian
+from abrd.analysis.presence.model.weighing import Setting, Weighing
 from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.presence.sweep_sums import Sums
-from abrd.analysis.presence.weighing import Setting, Weighing
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 SIZES = 1.35 ** np.arange(-11.0, 12.0)
 """Peak-to-peak sizes that are tried, in units of the size that "absent" rules out."""

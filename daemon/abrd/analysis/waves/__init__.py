@@ -1,1 +1,1 @@
-"""The parts of the wave analysis. `abrd.analysis.marking` puts them together."""
+"""The parts of the wave analysis. `abrd.analysis.waves.marking` puts them together."""

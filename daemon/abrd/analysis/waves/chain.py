@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
-from abrd.analysis.presence.space import gaussian
+from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.profiles import Profile
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 # The ear may hear less than the stated level (a conductive loss) or the reference may be wrong.
 LEVEL_LOSS_DB = (-20.0, 0.0, 20.0, 40.0, 60.0)

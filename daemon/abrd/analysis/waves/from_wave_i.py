@@ -9,11 +9,11 @@ from itertools import combinations
 import numpy as np
 
 from abrd.analysis.norms import NORMS, WAVE_INTERVALS
-from abrd.analysis.presence.space import gaussian
+from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.profiles import Profile
 from abrd.analysis.waves.outline import Outline
 from abrd.analysis.waves.peaks import nearest
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
 
 WAVE_I_MS = (0.5, 4.7)

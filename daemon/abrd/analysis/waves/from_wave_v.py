@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
-from abrd.analysis.presence.likelihood import as_shares
-from abrd.analysis.presence.priors import Bank
-from abrd.analysis.presence.space import gaussian
+from abrd.analysis.presence.model.likelihood import as_shares
+from abrd.analysis.presence.model.priors import Bank
+from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.profiles import Profile
 from abrd.analysis.waves.chain import latency_priors
 from abrd.analysis.waves.outline import Outline
 from abrd.analysis.waves.peaks import nearest
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
 
 # A published picker's answer makes latencies this near it this much likelier.

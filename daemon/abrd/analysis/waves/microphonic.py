@@ -3,7 +3,7 @@
 import numpy as np
 
 from abrd.analysis.norms import NORMS
-from abrd.analysis.presence.stored import MAX_UV
+from abrd.analysis.presence.stored.time_axis import MAX_UV
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces, low_pass
 from abrd_drivers.sound.stimuli import length_ms

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from abrd.analysis.presence.likelihood import Average
-from abrd.analysis.presence.priors import Response
-from abrd.analysis.presence.space import Space, gaussian
+from abrd.analysis.presence.model.likelihood import Average
+from abrd.analysis.presence.model.priors import Response
+from abrd.analysis.presence.model.space import Space, gaussian
 from abrd.analysis.waves.peaks import Feature, features
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
 
 LEAST_UNCERTAINTY_MS = 0.02

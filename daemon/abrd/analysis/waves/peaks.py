@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 # An inflection is a shoulder if the fall slows to this share of the steepest fall after it.
 SHOULDER_SLOPE_SHARE = 0.6

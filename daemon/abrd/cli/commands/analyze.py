@@ -71,7 +71,7 @@ def analyze(
     """
     from abrd.cli.many_results import printing
     from abrd.formats.options import ReadOptions
-    from abrd.service.cohort import PassedOver, analyze_cohort
+    from abrd.offline.cohort import PassedOver, analyze_cohort
     from abrd_drivers.errors import AbrdError, InputError
 
     if report and report.suffix.lower() != ".pdf":

@@ -40,11 +40,11 @@ def calibrate(
     ] = None,
 ) -> None:
     """Measure the earphones with a meter or a microphone. Never with a subject present."""
+    from abrd.config.configuration import load_config
+    from abrd.planning.battery import battery_named
     from abrd.rig.calibrate import calibrate as guide
     from abrd.rig.dialogue import Dialogue
     from abrd.rig.microphone import Microphone, MicrophoneSettings
-    from abrd.service.battery import battery_named
-    from abrd.service.config import load_config
     from abrd_protocol.model import Ear
 
     choices: dict[str, list[Ear]] = {"right": ["right"], "left": ["left"]}

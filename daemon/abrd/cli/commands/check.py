@@ -19,8 +19,8 @@ CLAMPED_TUBE = (
 
 def check(config: ConfigOption, as_json: JsonOption = False) -> None:
     """Test a rig with ten seconds of sync pulses and no stimulus. Stop the daemon first."""
+    from abrd.config.configuration import load_config
     from abrd.rig.check import check as check_rig
-    from abrd.service.config import load_config
 
     loaded = load_config(config)
     if loaded.simulation is None:

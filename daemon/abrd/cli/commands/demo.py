@@ -31,7 +31,7 @@ from abrd.cli.typed import weeks_of
 if TYPE_CHECKING:
     from threading import Event as Flag
 
-    from abrd.service.config import Config
+    from abrd.config.configuration import Config
     from abrd_protocol.commands import Start, StartExam
     from abrd_protocol.events import Event
     from abrd_protocol.results import Result
@@ -73,11 +73,11 @@ def demo(
     """Find the thresholds of a simulated ear or head. Needs no hardware and makes no sound."""
     import tempfile
 
+    from abrd.cli.in_process import run_in_process
     from abrd.cli.progress import show_progress
-    from abrd.service.battery import exam_of
-    from abrd.service.config import Config
+    from abrd.config.configuration import Config
+    from abrd.planning.battery import exam_of
     from abrd.service.daemon import stop_on_signals
-    from abrd.service.demo import run_in_process
     from abrd_drivers.errors import AbrdError, InputError
     from abrd_drivers.simulation.earphone import sound_reaching, with_vibrators
     from abrd_protocol.commands import Start

@@ -12,7 +12,7 @@ def batteries(
     ] = None,
 ) -> None:
     """List the batteries that come with abrd, or print one."""
-    from abrd.service.battery import battery_file, list_batteries
+    from abrd.planning.battery import battery_file, list_batteries
 
     if name is not None:
         typer.echo(battery_file(name).read_text(encoding="utf-8"), nl=False)
@@ -23,7 +23,7 @@ def batteries(
 
 def corrections() -> None:
     """Print the table that turns dB nHL into dB eHL, to check, or to copy and edit."""
-    from abrd.service.corrections import SHIPPED
+    from abrd.planning.corrections import SHIPPED
 
     typer.echo(SHIPPED.read_text(encoding="utf-8"), nl=False)
 

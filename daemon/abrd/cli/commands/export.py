@@ -27,9 +27,9 @@ def export(
     """Write recordings in a format that other tools read, and print the files' paths."""
     from abrd.cli.output import printable
     from abrd.disk.batch import batch_in
+    from abrd.formats.averages.sources import files_in
     from abrd.formats.export.formats import export_recording
-    from abrd.formats.results import result_tables
-    from abrd.formats.sources import files_in
+    from abrd.formats.export.results import result_tables
     from abrd.recording.folder import superseded
     from abrd.recording.journal import SUFFIX
     from abrd.recording.reader import find_recordings

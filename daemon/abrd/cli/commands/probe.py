@@ -48,7 +48,7 @@ def probe(
     if amplifier is None and config is None:
         raise InputError(f"name an amplifier or give --config. An amplifier is {URL_HELP}")
     given = {"url": amplifier, "channel": channel, "sync_channel": sync_channel}
-    from abrd.service.config import Config, load_config
+    from abrd.config.configuration import Config, load_config
 
     loaded = load_config(config) if config else Config()
     settings = _settings(loaded.amplifier, given, dict(map(_parse_option, option or [])))

@@ -59,12 +59,12 @@ def replay(
     files that do not say. An abrd recording is replayed as it was run.
     """
     from abrd.cli.many_results import printing
-    from abrd.formats.continuous import EegOptions
-    from abrd.formats.events import read_meanings
+    from abrd.config.configuration import load_config
+    from abrd.formats.eeg.continuous import EegOptions
+    from abrd.formats.eeg.events import read_meanings
     from abrd.formats.options import ReadOptions
     from abrd.formats.replayable import find_replayable
-    from abrd.service.config import load_config
-    from abrd.service.replay import Replayer
+    from abrd.offline.replay import Replayer
 
     replayer = Replayer(
         options=ReadOptions(

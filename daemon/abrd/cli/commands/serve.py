@@ -13,8 +13,8 @@ def serve(config: ConfigOption) -> None:
     import gc
     import logging
 
+    from abrd.config.configuration import load_config
     from abrd.service import daemon
-    from abrd.service.config import load_config
 
     stop = daemon.stop_on_signals()
     logging.basicConfig(level=logging.INFO, format="abrd: %(message)s")
@@ -27,7 +27,7 @@ def keys(
     client: Annotated[str, typer.Option(help="A name for the client to admit.")] = "client",
 ) -> None:
     """Make the CURVE keys that a daemon needs to listen beyond loopback."""
-    from abrd.service.keys import admit_client
+    from abrd.config.keys import admit_client
 
     path = admit_client(folder, client)
     typer.echo(

@@ -67,7 +67,7 @@ def simulate(
     """Be a head and an amplifier that listen to a real audio stream."""
     import os
 
-    from abrd.service import simulator
+    from abrd.rig import simulator
     from abrd.service.daemon import stop_on_signals
     from abrd_drivers.errors import SoundError
     from abrd_drivers.simulation.earphone import SIMULATED_SOUND, with_vibrators

@@ -128,7 +128,7 @@ def start(
 def _command(
     battery: str | None, stimuli: list[str], given: dict[str, object]
 ) -> "Start | StartExam":
-    from abrd.service.battery import exam_of, is_file
+    from abrd.planning.battery import exam_of, is_file
     from abrd_protocol.commands import Start, StartExam
 
     if battery is not None:

@@ -19,9 +19,9 @@ from abrd.engine.signal.sweeps import Fault, Sweeps
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats, Floats32
 from abrd_drivers.errors import UnsuitableAmplifierError
 from abrd_drivers.sound.mix import Played
+from abrd_protocol.arrays import Floats, Floats32
 
 HIGHEST_GRID_HZ = 20_000.0
 LEAD_MS = 0.3  # an amplifier's filter lets the leak begin before its trigger

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import signal
 
-from abrd.analysis.mains import MAINS_HZ
 from abrd.analysis.norms import NORMS
+from abrd.analysis.presence.interference.mains import MAINS_HZ
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import ProfileName
 
 HIGH_PASS_ORDER, LOW_PASS_ORDER = 2, 4

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 BOUNCE_S = 2e-3
 MAX_RATE_ERROR = 0.012

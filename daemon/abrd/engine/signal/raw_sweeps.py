@@ -9,8 +9,8 @@ from scipy import signal
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.filters import usable_band_hz
 from abrd.engine.signal.sweeps import Fault
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
+from abrd_protocol.arrays import Floats
 
 # A coarse converter repeats a value for a while even on live EEG; it then moves by one step.
 FLAT_MS, COARSE_FLAT_MS, COARSE_STEPS = 2.0, 8.0, 4

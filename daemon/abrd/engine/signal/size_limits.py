@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.engine.signal.sweeps import Fault
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 # Peaks, not RMS: a maximum is the same to the last bit however the sweeps are batched.
 PEAK_OVER_RMS = 2.5

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import sosfilt
 
 from abrd.engine.signal.sweeps import Fault
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 KEEP_S = 8.0  # enough to find the lock at the slowest click rate
 LATEST_TRIGGER_S = 0.5  # how long the filter waits for a trigger that lags its samples

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.traces import Grid
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 
 class Fault(IntEnum):

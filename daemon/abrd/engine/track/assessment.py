@@ -9,15 +9,15 @@ from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
-from abrd.engine.screening import screening_of
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level, Shared, Shortfall
+from abrd.engine.track.level_history import Record
 from abrd.engine.track.level_order import Course, Neighbours
+from abrd.engine.track.screening import screening_of
 from abrd.engine.track.search import Step
 from abrd.engine.track.setting import setting_for
-from abrd.engine.track.standing import Record
 from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
 from abrd.engine.track.warnings import Notices
 from abrd_drivers.errors import InputError

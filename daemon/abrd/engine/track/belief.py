@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from abrd.analysis.presence.sweeps import SIZES
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 EDGES_DB = np.arange(-31.25, 140, 2.5)
 """Candidates for the level at which the response becomes large enough to be found."""

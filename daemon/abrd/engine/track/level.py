@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abrd.analysis.presence.model.weighing import Setting
 from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.presence.sweeps import Detector, Finding, nearest_size
-from abrd.analysis.presence.weighing import Setting
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
 from abrd.engine.criteria import Criteria
@@ -18,7 +18,7 @@ from abrd.engine.signal.sweeps import Fault
 from abrd.engine.track import verdicts
 from abrd.engine.track.running_averages import RunningAverages
 from abrd.engine.track.verdicts import Decision
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.events import Averages
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import Evidence, LevelResult

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from abrd.engine.plan import Plan
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
+from abrd.engine.track.level_history import Record
 from abrd.engine.track.search import Search, Step, levels_in_ascent
-from abrd.engine.track.standing import Record
 
 PRESENT_EFFORT = 0.3
 """The sweeps that a clear response takes, as a share of those for an absent verdict."""

@@ -8,10 +8,10 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis import q_sample, statistics
-from abrd.analysis.averages import AVERAGES, Average, AverageName, blend, pool
+from abrd.analysis.figures import q_sample, statistics
+from abrd.analysis.figures.averages import AVERAGES, Average, AverageName, blend, pool
 from abrd.analysis.traces import Grid, LevelTraces
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import Statistics
 

@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import ndimage, signal
 
-from abrd.analysis.presence.impostors import ADVICE
-from abrd.analysis.presence.space import Recorder, Space, Waves
-from abrd.analysis.presence.weighing import Setting
+from abrd.analysis.presence.interference.impostors import ADVICE
+from abrd.analysis.presence.model.space import Recorder, Space, Waves
+from abrd.analysis.presence.model.weighing import Setting
 from abrd.analysis.traces import Grid
 from abrd.engine.plan import Plan
 from abrd.engine.signal.filters import (
@@ -19,9 +19,9 @@ from abrd.engine.signal.filters import (
 )
 from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, condition_sweeps
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.arrays import Floats
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.programme import jitter_s
+from abrd_protocol.arrays import Floats
 from abrd_protocol.model import MAX_TRACKS, ProfileName
 
 MIN_TESTED_MS = 4.0

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from abrd.analysis.traces import Grid
+from abrd.engine.guards.watchdog import Watchdog
 from abrd.engine.settings import TrackSettings
 from abrd.engine.signal.clock_map import Onset
 from abrd.engine.signal.sweeps import Sweeps
@@ -10,7 +11,6 @@ from abrd.engine.track.assessment import Assessment
 from abrd.engine.track.crossing import OtherEar, qualified
 from abrd.engine.track.level import Shortfall
 from abrd.engine.track.search import FOUND, LOUD_DB
-from abrd.engine.watchdog import Watchdog
 from abrd_drivers.sound.mix import Click, Voice
 from abrd_protocol.events import Event, ThresholdUpdated
 from abrd_protocol.model import Route

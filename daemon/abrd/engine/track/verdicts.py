@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd.analysis.presence.impostors import ADVICE
+from abrd.analysis.presence.interference.impostors import ADVICE
 from abrd.analysis.presence.sweeps import Finding
 from abrd.analysis.traces import LevelTraces
 from abrd_protocol.model import Verdict

@@ -1,6 +1,6 @@
 """The warnings of one run. Each is raised once."""
 
-from abrd.analysis.presence.impostors import ADVICE
+from abrd.analysis.presence.interference.impostors import ADVICE
 from abrd.engine.track.level import Level
 from abrd.engine.track.verdicts import MIN_SWEEPS
 from abrd_protocol.events import Event, WarningRaised

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from abrd.formats.export.job import Job
 from abrd.recording.arrays import AverageArrays, average_arrays
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 from abrd_protocol.events import Averages
 from abrd_protocol.model import centre_frequency_hz
 

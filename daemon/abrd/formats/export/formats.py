@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from abrd.disk.batch import batch_in
-from abrd.formats.average_table import export_averages
-from abrd.formats.bdf import write_bdf
-from abrd.formats.brainvision import write_brainvision
+from abrd.formats.averages.psi import export_psi
+from abrd.formats.averages.table import export_averages
+from abrd.formats.averages.tdt_csv import export_tdt
+from abrd.formats.eeg.bdf import write_bdf
+from abrd.formats.eeg.brainvision import write_brainvision
 from abrd.formats.export.job import Job, notes_on
 from abrd.formats.export.raw import export_raw
-from abrd.formats.psi import export_psi
-from abrd.formats.table_npz import export_sweeps
-from abrd.formats.tdt_csv import export_tdt
+from abrd.formats.sweeps.table_npz import export_sweeps
 from abrd.recording.reader import Recording
 
 

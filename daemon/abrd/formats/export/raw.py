@@ -18,8 +18,8 @@ from abrd.formats.export.job import Job, is_simulated
 from abrd.recording.cutting import reject_uv
 from abrd.recording.timeline import Part, PlacedClick, mended, read_parts, survey
 from abrd_drivers.amplifiers import band
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import InputError
+from abrd_protocol.arrays import Floats32
 from abrd_protocol.model import Model
 from abrd_protocol.results import RunInfo
 from abrd_protocol.wire import describe

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from abrd_drivers.arrays import Floats
+from abrd_protocol.arrays import Floats
 
 LEAD_OFF_NA = (6, 24, 6_000, 24_000)
 LEAD_OFF_HZ = (0.0, 7.8125, 31.25, 4000.0)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd_drivers.amplifiers.base import Block, CutSweep
-from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.wires.base import PULSE_MS, Wire, continuous
 from abrd_drivers.simulation.wires.front_end import lead_off_uv
 from abrd_drivers.simulation.wires.pty_port import PtyPort
+from abrd_protocol.arrays import Floats
 
 CONFIG1, LOFF, CH1SET, LOFF_SENSP, GPIO, CONFIG4 = 0x01, 0x04, 0x05, 0x0F, 0x14, 0x17
 GAIN_BY_CODE = np.array([1, 2, 4, 6, 8, 12, 24, 24])

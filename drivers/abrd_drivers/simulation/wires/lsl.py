@@ -11,8 +11,8 @@ import numpy as np
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.lsl import import_pylsl
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.simulation.wires.base import Wire, continuous
+from abrd_protocol.arrays import Floats32
 
 DISCOVERY_PORT = 16571
 """liblsl's default."""

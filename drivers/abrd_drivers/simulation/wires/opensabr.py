@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from abrd_drivers.amplifiers.base import Block, CutSweep
-from abrd_drivers.arrays import Floats
 from abrd_drivers.simulation.wires.base import Wire, continuous
 from abrd_drivers.simulation.wires.front_end import SYNC_GAIN, lead_off_uv
 from abrd_drivers.simulation.wires.pty_port import PtyPort
+from abrd_protocol.arrays import Floats
 
 DATA, ACK, IDLE, ERROR, SPECS = 7, 11, 12, 13, 14
 CHANNELS, PACKET_SAMPLES = 8, 500

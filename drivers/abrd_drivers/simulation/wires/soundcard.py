@@ -8,12 +8,12 @@ import numpy as np
 
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.settings import AmplifierSettings
-from abrd_drivers.arrays import Floats32
 from abrd_drivers.errors import InputError
 from abrd_drivers.simulation.wires.base import Wire, continuous
 from abrd_drivers.simulation.wires.front_end import SYNC_GAIN, AnalogueFilter
 from abrd_drivers.sound.portaudio import close_stream, find_device, load_sounddevice, open_output
 from abrd_drivers.sound.settings import SoundSettings
+from abrd_protocol.arrays import Floats32
 
 GAIN, BAND_HZ = 10_000.0, (30.0, 3000.0)
 FULL_SCALE_V = 2.0

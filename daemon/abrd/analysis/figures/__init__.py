@@ -1,0 +1,1 @@
+"""The nine averages, Fsp and the q-sample tests."""

@@ -1,0 +1,1 @@
+"""What is locked to the stimulus without being a response."""

@@ -1,0 +1,213 @@
+"""What is locked to the stimulus, and so survives averaging, without being a response."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from abrd.analysis.norms import NORMS, wave_v_norm
+from abrd.analysis.presence.interference.mains import MAINS_HZ
+from abrd.analysis.presence.model.likelihood import Average, Colour, Family, log_sum
+from abrd.analysis.presence.model.repertoire import REPERTOIRES
+from abrd.analysis.presence.model.space import Space, Waves, bumps, gaussian, high_passed
+from abrd.analysis.profiles import Profile
+from abrd_drivers.sound.stimuli import length_ms
+from abrd_protocol.arrays import Floats
+from abrd_protocol.model import centre_frequency_hz
+
+Source = Literal["artefact", "hum", "muscle", "microphonic", "nerve"]
+
+ADVICE: dict[Source, tuple[str, str]] = {
+    "artefact": (
+        "a stimulus artefact or sync leak",
+        "move the transducer and sync wires away from the electrode leads",
+    ),
+    "hum": (
+        "mains hum locked to the stimuli",
+        "move mains cables away from the leads, and use a rate that does not divide 50 or 60 Hz",
+    ),
+    "muscle": (
+        "a post-auricular muscle wave",
+        "relax the neck, or move the electrode to the earlobe",
+    ),
+    "microphonic": (
+        "ringing that follows the stimulus, such as a cochlear microphonic",
+        "record with alternating polarity",
+    ),
+    "nerve": ("wave I with no later wave", "the sound may not reach the brainstem"),
+}
+
+TAILS_MS = np.array((0.25, 0.5, 1.0, 2.0, 4.0, 8.0))
+AMPLIFIER_HIGH_PASSES = ((30, 1), (30, 2), (100, 1), (100, 2), (150, 2), (300, 1), (300, 2))
+HUM_HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 4: 0.03, 5: 0.15, 7: 0.07, 9: 0.03}
+MUSCLE_WIDTHS_MS, MUSCLE_LOBES_SHARE, MUSCLE_WAKE_SHARE = (0.8, 1.2), 0.25, 0.04
+MUSCLE_KHZ = 0.15
+MICROPHONIC_HZ = np.arange(500.0, 2500.0, 100.0)
+WAVE_I_LATER_MS = (-0.3, 1.2)
+MISFIT = 0.01
+"""No family describes its source exactly: this share of a large one may have any shape."""
+STRENGTHS = 4.0 ** np.arange(1, 13)
+"""Energies tried for each source, in units of the average's noise variance."""
+LOG_WORTH_ADDING = 2.0
+
+
+@dataclass(frozen=True)
+class Impostor:
+    source: Source
+    family: Family
+
+
+@dataclass(frozen=True, kw_only=True)
+class Account:
+    """An average whose noise includes some impostors."""
+
+    average: Average
+    parts: tuple[tuple[Source, Floats], ...] = ()
+    """Each one's covariance."""
+    log_cost: float = 0.0
+    """The price of having chosen their strengths."""
+
+    @property
+    def log_alone(self) -> float:
+        """The log density with no response."""
+        return self.average.log_noise - self.log_cost
+
+
+def impostors(
+    space: Space, profile: Profile, texture: Floats, sources: Collection[Source]
+) -> list[Impostor]:
+    repertoire = REPERTOIRES[profile.name]
+    drawn: list[tuple[Source, Waves]] = [
+        ("artefact", _tails),
+        ("artefact", _rebounds),
+        ("artefact", partial(_onset, max(repertoire.artefact_ms, space.times_ms[0]))),
+        *(("hum", partial(_hum, mains_hz)) for mains_hz in MAINS_HZ),
+    ]
+    if repertoire.muscle_ms is not None:
+        span_ms = np.add(repertoire.muscle_ms, profile.stimulus_delay_ms)
+        if span_ms[0] < space.times_ms[-1] + 2:
+            drawn.append(("muscle", partial(_muscle, span_ms)))
+    if repertoire.microphonic_ms is not None:
+        drawn.append(("microphonic", partial(_ringing, repertoire.microphonic_ms)))
+    if NORMS[profile.name].counted_from == "V":
+        drawn.append(("nerve", partial(_wave_i, profile)))
+    frequency_hz = centre_frequency_hz(profile.stimulus)
+    if frequency_hz is not None and frequency_hz < 1.2 * space.frequencies_hz[-1]:
+        drawn.append(("microphonic", partial(_burst, frequency_hz, length_ms(profile.stimulus))))
+    return [
+        Impostor(source, _family(space.covariance(waves), texture))
+        for source, waves in drawn
+        if source in sources
+    ]
+
+
+def again(found: dict[Source, Floats], texture: Floats) -> Impostor:
+    """What another level held, unmoved and of any size. It is named after its first source."""
+    wave = np.sum(list(found.values()), axis=0)
+    covariance = np.outer(wave, wave) / max(float(wave @ wave), 1e-300)
+    return Impostor(next(iter(found)), _family(covariance, texture))
+
+
+def _family(covariance: Floats, texture: Floats) -> Family:
+    return Family.shapeless(covariance + MISFIT**2 * texture / texture.trace())
+
+
+def accounts(average: Average, possible: Sequence[Impostor]) -> list[Account]:
+    """Noise alone; then with the likeliest impostor, and so on while each explains more."""
+    found, left = [Account(average=average)], list(possible)
+    while left:
+        last = found[-1]
+        fits = [_fit(last.average, impostor) for impostor in left]
+        best = max(range(len(left)), key=lambda index: fits[index][0])
+        (log_density, variance), impostor = fits[best], left[best]
+        if log_density < last.average.log_noise + LOG_WORTH_ADDING * len(last.parts):
+            break
+        part = variance * impostor.family.deviation
+        colour = Colour(last.average.colour.covariance + part / average.variance)
+        with_it = replace(average, colour=colour)
+        cost = last.log_cost + max(with_it.log_noise - log_density, 0.0)
+        parts = (*last.parts, (impostor.source, part))
+        found.append(Account(average=with_it, parts=parts, log_cost=cost))
+        # One that explains nothing by itself will not do so beside another.
+        left = [
+            other
+            for other, (log_other, _) in zip(left, fits, strict=True)
+            if other is not impostor and log_other > last.average.log_noise
+        ]
+    return found
+
+
+def _fit(average: Average, impostor: Impostor) -> tuple[float, float]:
+    """The log density over all strengths, and the variance that fits best."""
+    lens = average.colour.lens(impostor.family)
+    # Far stronger than the whole average, its parts could cancel each other into any shape.
+    count = np.searchsorted(STRENGTHS, average.energy(average.features)) + 1
+    variances = STRENGTHS[:count] * average.variance / lens.spreads.sum()
+    logs = lens.log_densities(average, np.sqrt(variances))[:, 0]
+    return log_sum(logs, 1 / len(STRENGTHS)), float(variances[logs.argmax()])
+
+
+def _tails(times_ms: Floats) -> Floats:
+    """The stimulus's charge, dying away."""
+    return np.asarray(np.exp(-np.maximum(times_ms, 0) / TAILS_MS[:, None]) * (times_ms >= 0))
+
+
+def _rebounds(times_ms: Floats) -> Floats:
+    """What an amplifier's own high-pass makes of a pulse."""
+    step_ms = times_ms[1] - times_ms[0]
+    lead_in = max(0, int(np.ceil((times_ms[0] + 1) / step_ms)))
+    axis_ms = times_ms[0] + np.arange(-lead_in, len(times_ms)) * step_ms
+    pulses = bumps(axis_ms, np.array((-0.6, 0.2)), 0.15)
+    waves = np.vstack([high_passed(pulses, axis_ms, *design) for design in AMPLIFIER_HIGH_PASSES])
+    # Only what outlasts the first millisecond matters, so that is what sets each wave's scale.
+    waves /= np.abs(waves[:, axis_ms >= 1]).max(axis=1, keepdims=True)
+    return waves[:, lead_in:]
+
+
+def _onset(until_ms: float, times_ms: Floats) -> Floats:
+    return bumps(times_ms, np.arange(until_ms - 2, until_ms, 0.05), 0.05)
+
+
+def _hum(mains_hz: float, times_ms: Floats) -> Floats:
+    phases = 2 * np.pi * mains_hz * np.outer(list(HUM_HARMONICS), times_ms / 1000)
+    heights = np.array(list(HUM_HARMONICS.values()))[:, None]
+    return np.vstack((heights * np.sin(phases), heights * np.cos(phases)))
+
+
+def _muscle(span_ms: Floats, times_ms: Floats) -> Floats:
+    """A peak and its trough, lesser lobes of any kind, and the wake in the next sweep."""
+    peaks_ms = np.arange(span_ms[0], span_ms[1], 0.5)
+    typical = [
+        bumps(times_ms, peaks_ms, width_ms)
+        - 0.7 * bumps(times_ms, peaks_ms + 3 * width_ms, 1.4 * width_ms)
+        for width_ms in MUSCLE_WIDTHS_MS
+    ]
+    offsets_ms = times_ms - peaks_ms[:, None] - 1
+    typical.append(gaussian(offsets_ms, 1.5) * np.sin(2 * np.pi * MUSCLE_KHZ * offsets_ms))
+    centres_ms = np.arange(span_ms[0] - 0.5, span_ms[1] + 6, 0.5)
+    lobes = bumps(times_ms, centres_ms, MUSCLE_WIDTHS_MS[0])
+    wake = bumps(times_ms, np.arange(0.0, centres_ms[-1], 1.5), 2.0)
+    return np.vstack((*typical, MUSCLE_LOBES_SHARE * lobes, MUSCLE_WAKE_SHARE * wake))
+
+
+def _wave_i(profile: Profile, times_ms: Floats) -> Floats:
+    loudest_ms = wave_v_norm(profile, np.inf)[0] - NORMS[profile.name].i_v_ms
+    peaks_ms = loudest_ms + np.arange(*WAVE_I_LATER_MS, 0.1)
+    return bumps(times_ms, peaks_ms, 0.22) - 0.6 * bumps(times_ms, peaks_ms + 0.65, 0.3)
+
+
+def _ringing(decay_ms: float, times_ms: Floats) -> Floats:
+    phases = 2 * np.pi * np.outer(MICROPHONIC_HZ, times_ms / 1000)
+    envelope = np.exp(-np.maximum(times_ms, 0) / decay_ms) * (times_ms >= 0)
+    waves: Floats = np.vstack((np.sin(phases), np.cos(phases))) * envelope
+    return waves
+
+
+def _burst(frequency_hz: float, pip_ms: float, times_ms: Floats) -> Floats:
+    """The pip's own frequency, of any envelope and phase, for as long as the pip may last."""
+    period_ms = 1000 / frequency_hz
+    envelopes = bumps(times_ms, np.arange(0.0, pip_ms + period_ms, period_ms / 2), period_ms)
+    phases = 2 * np.pi * times_ms / period_ms
+    return np.vstack((envelopes * np.sin(phases), envelopes * np.cos(phases)))

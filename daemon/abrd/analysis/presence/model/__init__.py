@@ -1,0 +1,1 @@
+"""The responses that are looked for, and their likelihood."""

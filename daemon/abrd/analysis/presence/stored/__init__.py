@@ -1,0 +1,1 @@
+"""The presence test for traces that are already averaged."""

@@ -1,0 +1,1 @@
+"""The published methods for wave V and the muscle wave."""

@@ -1,0 +1,1 @@
+"""The configuration, the watch on its file, and keys."""

@@ -1,1 +1,0 @@
-"""Continuous EEG from a file, with stimuli whose onsets are known."""

@@ -1,0 +1,1 @@
+"""The tracks taken together: which sound, where things are placed, and what is needed."""

@@ -1,0 +1,131 @@
+"""A run's levels taken together: the verdicts that stand, and the threshold."""
+
+from abrd.analysis.presence.interference.steady import Levels, Steady
+from abrd.analysis.threshold import UNEXPLAINED_ABOVE, outvoted, threshold_of
+from abrd.analysis.traces import LevelTraces
+from abrd.engine.track.belief import Belief
+from abrd.engine.track.level import Level
+from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
+from abrd_protocol.arrays import Floats
+from abrd_protocol.events import Event, ThresholdUpdated, VerdictReached
+from abrd_protocol.model import Verdict
+from abrd_protocol.results import LevelResult, Notice, Threshold
+
+
+class Record:
+    def __init__(self, *, marks: bool) -> None:
+        """With clock `marks`, nothing that is the same at every level is locked to the stimuli."""
+        self._marks = marks
+        self.levels: dict[float, Level] = {}
+        self.threshold = Threshold()
+        self._shared: Steady | None = None
+        self._standing: dict[float, Decision] = {}
+        self._believed: dict[float, Floats] = {}
+        self._belief = Belief.of_levels({})
+
+    def belief(self) -> Belief:
+        """By this track's own evidence. Neighbours ask often, so it is kept until that grows."""
+        known = {
+            level_db: level.finding.log_by_size
+            for level_db, level in self.levels.items()
+            if level.finding.log_by_size is not None and not level.finding.too_quiet
+        }
+        if list(map(id, known.values())) != list(map(id, self._believed.values())):
+            self._believed, self._belief = known, Belief.of_levels(known)
+        return self._belief
+
+    def verdict(self, level_db: float) -> Verdict | None:
+        decision = self._standing.get(level_db)
+        return decision.verdict if decision else None
+
+    def nearest_response(self, level_db: float) -> Level | None:
+        """The other level whose response best predicts this one's: a louder one if there is any."""
+        others = [db for db in self.levels if db != level_db and self.verdict(db) == "present"]
+        best_db = min(others, key=lambda db: (db < level_db, abs(db - level_db)), default=None)
+        return None if best_db is None else self.levels[best_db]
+
+    def publish(self, again: Level | None = None) -> list[Event]:
+        """Whatever has changed since the last call, and the verdict of `again` in any case."""
+        self.share_sizes()
+        before, self._standing = self._standing, self._reconciled()
+        events: list[Event] = [
+            VerdictReached(
+                level_db=level_db,
+                verdict=decision.verdict,
+                reason=decision.reason,
+                sweeps_used=self.levels[level_db].accepted,
+                on_purpose=decision.on_purpose,
+            )
+            for level_db, decision in self._standing.items()
+            if decision != before.get(level_db) or self.levels[level_db] is again
+        ]
+        threshold = threshold_of({db: standing.verdict for db, standing in self._standing.items()})
+        if threshold != self.threshold:
+            self.threshold = threshold
+            events.append(ThresholdUpdated(threshold=threshold))
+        return events
+
+    def share_sizes(self) -> None:
+        """Tells each level how large this ear's responses are at the louder ones."""
+        largest_uv = None
+        for level in self._loudest_first():
+            level.judge_against(largest_uv)
+            if level.verdict == "present" and (response := level.detector.response()):
+                largest_uv = max(largest_uv or 0.0, response.size_uv)
+
+    def _reconciled(self) -> dict[float, Decision]:
+        decisions = {db: level.decision for db, level in self.levels.items() if level.decision}
+        self._shared = steady = self._steady()
+        if steady:
+            found = [db for db in steady.levels_db if self.levels[db].verdict == "present"]
+            decisions |= dict.fromkeys(found, Decision("inconclusive", steady.reason))
+        verdicts = {db: decision.verdict for db, decision in decisions.items()}
+        for level_db in outvoted(verdicts, lambda: self.belief().edge_db()):
+            decisions[level_db] = Decision(
+                "inconclusive",
+                f"{verdicts[level_db]} by itself, but the other levels contradict that;"
+                " check the earphone and repeat this level",
+            )
+        if all(decision.verdict != "present" for decision in decisions.values()):
+            for level_db in self._under_something(decisions):
+                decisions[level_db] = Decision("inconclusive", UNEXPLAINED_ABOVE)
+        return decisions
+
+    def _under_something(self, decisions: dict[float, Decision]) -> list[float]:
+        """Absent levels that would call the ear deaf while a louder one may hold a response."""
+        doubts_db = [db for db in decisions if self.levels[db].holds_something]
+        return [
+            db
+            for db, decision in decisions.items()
+            if decision.verdict == "absent" and db < max(doubts_db, default=db)
+        ]
+
+    def _steady(self) -> Steady | None:
+        if not any(level.verdict == "present" for level in self.levels.values()):
+            return None
+        known = [
+            level for level in self._loudest_first() if level.detector.sums.count >= MIN_SWEEPS
+        ]
+        averages = {
+            level.level_db: average for level in known if (average := level.detector.average())
+        }
+        if len(averages) < 2:
+            return None
+        levels = Levels(list(averages), list(averages.values()), known[0].setting)
+        loudest = self.levels[max(averages)].detector.response()
+        constant = None if self._marks else levels.constant()
+        return constant or (levels.like_the_sound(loudest) if loudest else None)
+
+    def notices(self) -> list[Notice]:
+        """Of what the levels share that is no response. A further level may clear it."""
+        return [self._shared.notice] if self._shared else []
+
+    def traces(self) -> list[LevelTraces]:
+        found = (level.traces(self.verdict(level.level_db)) for level in self._loudest_first())
+        return [traces for traces in found if traces is not None]
+
+    def results(self) -> list[LevelResult]:
+        return [level.result(self._standing.get(level.level_db)) for level in self._loudest_first()]
+
+    def _loudest_first(self) -> list[Level]:
+        return [self.levels[db] for db in sorted(self.levels, reverse=True)]

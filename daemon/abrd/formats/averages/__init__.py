@@ -1,0 +1,1 @@
+"""Files of averaged traces, with one module for each recorder."""

@@ -1,0 +1,1 @@
+"""Users' text: cells, labels, units and file names."""

@@ -1,0 +1,1 @@
+"""Work that needs no daemon: replays of tables and EEG, and cohorts."""

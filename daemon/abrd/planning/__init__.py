@@ -1,0 +1,1 @@
+"""From a request to an exam's settings: batteries, corrections and caps."""
