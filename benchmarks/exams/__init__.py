@@ -1,1 +1,1 @@
-"""Whole exams on simulated heads. docs/benchmarks/exams.md gives the figures."""
+"""Whole exams on simulated heads. docs/evidence/exams.md gives the figures."""

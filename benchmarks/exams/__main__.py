@@ -1,4 +1,4 @@
-"""Prints the tables of docs/benchmarks/exams.md and draws its plot."""
+"""Prints the tables of docs/evidence/exams.md and draws its plot."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/benchmarks/real.md, and draws every waterfall."""
+"""Prints the tables of docs/evidence/real.md, and draws every waterfall."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""Every real series, with its labels. Their sources are in docs/benchmarks/real.md."""
+"""Every real series, with its labels. Their sources are in docs/evidence/real.md."""
 
 from dataclasses import dataclass, field
 from functools import cache

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/benchmarks/verdicts.md and draws its plot."""
+"""Prints the tables of docs/evidence/verdicts.md and draws its plot."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/benchmarks/waves.md."""
+"""Prints the tables of docs/evidence/waves.md."""
 
 import argparse
 

@@ -1,6 +1,6 @@
 """A daemon that records auditory brainstem responses and finds thresholds live.
 
-`open_recording` is this package's whole public API; docs/python.md describes it.
+`open_recording` is this package's whole public API; docs/reference/python.md describes it.
 """
 
 from os import PathLike

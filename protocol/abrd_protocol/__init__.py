@@ -1,4 +1,4 @@
-"""abrd's messages and its Python client. docs/python.md lists what is public."""
+"""abrd's messages and its Python client. docs/reference/python.md lists what is public."""
 
 from abrd_protocol.client import Client, ClientError, CommandRefusedError, NoAnswerError
 from abrd_protocol.model import PROTOCOL_VERSION

@@ -1,7 +1,7 @@
 """`abrd://`: how an amplifier, or a bridge to one, sends its samples to the daemon.
 
 The amplifier binds a ZeroMQ PUB socket and the daemon subscribes. Every message describes its
-stream, so a subscriber can join at any time. docs/amplifier-protocol.md gives the bytes.
+stream, so a subscriber can join at any time. docs/reference/amplifier-protocol.md gives the bytes.
 """
 
 import secrets

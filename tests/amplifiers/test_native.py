@@ -25,7 +25,7 @@ from support.amplifiers import (
     triggers,
 )
 
-MANUAL = Path(__file__).parents[2] / "docs" / "amplifier-protocol.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "amplifier-protocol.md"
 
 
 def message(**keys):

@@ -66,7 +66,7 @@ def test_drive_levels_finds_the_threshold_with_its_own_levels(daemon, tmp_path):
 def test_the_search_in_the_manual_runs(daemon, capsys):
     code = re.search(
         r"```python\n(from abrd_protocol import Client.*?)```",
-        (ROOT / "docs/python.md").read_text(),
+        (ROOT / "docs/reference/python.md").read_text(),
         re.S,
     )[1]
     assert len(code.splitlines()) < 10

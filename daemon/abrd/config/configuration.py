@@ -1,4 +1,4 @@
-"""The configuration file. docs/configuration.md describes each key."""
+"""The configuration file. docs/reference/configuration.md describes each key."""
 
 import ipaddress
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What a recording's frames hold, as msgpack. docs/recordings.md describes the format."""
+"""What a recording's frames hold, as msgpack. docs/reference/recordings.md describes the format."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
