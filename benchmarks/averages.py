@@ -17,7 +17,8 @@ from abrd.analysis.traces import Grid
 from abrd.engine.track.running_averages import RunningAverages
 from abrd_protocol.arrays import Floats
 from benchmarks import sweep_noise
-from benchmarks.common import SHARED_DATA, print_table, rate
+from benchmarks.common import print_table, rate
+from support.paths import SHARED_DATA
 
 SEED = 2026  # the constants were tuned on seed 1
 SWEEPS = 512

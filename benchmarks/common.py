@@ -1,13 +1,12 @@
 """What the benchmarks share."""
 
 import multiprocessing
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import binomtest
 
-ROOT = Path(__file__).resolve().parents[1]
-SHARED_DATA = ROOT.parent / "shared" / "data"
+from support.paths import ROOT
+
 OUT = ROOT / "benchmarks" / "out"
 
 

@@ -1,14 +1,14 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from support.paths import SHARED_DATA
+
+pytest_plugins = ["support.recordings"]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
-
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")

@@ -7,15 +7,14 @@ import re
 import subprocess
 import sys
 import urllib.request
-from pathlib import Path
 
 import pytest
 
 from support.commands import ABRD
 from support.needs import need, need_program
+from support.paths import ROOT
 from support.processes import Process
 
-ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "abrd.cli",
     "abrd.display",

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import OUT, SHARED_DATA
+from benchmarks.common import OUT
 from benchmarks.real import live, plots, silence, stress, thresholds, waves
+from support.paths import SHARED_DATA
 
 PARTS = {
     "mice": thresholds.mice,

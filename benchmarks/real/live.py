@@ -13,9 +13,9 @@ from abrd.engine.signal.raw_sweeps import condition_sweeps
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
 from benchmarks.common import print_table, ratio
-from benchmarks.real.ears import ears, mouse_table
 from benchmarks.verdicts import t2
-from benchmarks.verdicts.subjects import (
+from support.real_ears import ears, mouse_table
+from support.subjects import (
     CHUNK_SWEEPS,
     CRITERIA,
     Noise,

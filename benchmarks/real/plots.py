@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from abrd.analysis.waves.marking import WAVES
-from benchmarks.real.ears import ears, result_of
+from support.real_ears import ears, result_of
 
 COLUMNS = 5
 COLOURS = {"present": "black", "absent": "tab:cyan", "inconclusive": "tab:olive"}

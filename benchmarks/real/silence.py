@@ -9,8 +9,8 @@ from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series
 from abrd.analysis.traces import LevelTraces
 from benchmarks.common import print_table, rate
-from benchmarks.real.ears import ears, mouse_table
 from benchmarks.real.thresholds import correlation_rule
+from support.real_ears import ears, mouse_table
 
 SILENT_BELOW_DB = 20
 """A trace this far under its label counts as noise."""

@@ -8,8 +8,8 @@ from scipy.signal import butter, sosfilt, sosfilt_zi
 
 from abrd.analysis.series import analyze_series
 from benchmarks.common import print_table, rate
-from benchmarks.real.ears import ears, result_of
 from benchmarks.real.thresholds import error_db
+from support.real_ears import ears, result_of
 
 SHORT_MS = {"mouse": 7.0, "adult": 12.0}
 OTHER_BAND_HZ = {"mouse": (500, 2000), "adult": (100, 1000)}

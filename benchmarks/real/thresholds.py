@@ -7,9 +7,9 @@ from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, Series, respon
 from abrd.analysis.presence.stored.time_axis import store
 from abrd.offline.table_replay import replay_table
 from benchmarks.common import print_table
-from benchmarks.real.ears import ears, mouse_table, result_of
 from benchmarks.real.live import table_chunks
 from benchmarks.verdicts import t2
+from support.real_ears import ears, mouse_table, result_of
 
 CORRELATION_LIMIT = 0.5
 LOG_LIMITS = np.arange(0.5, 6.1, 0.5)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.common import print_table
-from benchmarks.real.ears import ears, result_of
+from support.real_ears import ears, result_of
 
 CLEAR_ABOVE_DB = 20
 TOLERANCE_MS = {"wave_i": 0.2, "wave_v": 0.3}

@@ -2,12 +2,14 @@
 
 import os
 
+from support.paths import SHARED_DATA
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
 
 import argparse
 from pathlib import Path
 
-from benchmarks.common import OUT, SHARED_DATA
+from benchmarks.common import OUT
 from benchmarks.verdicts import plots, sections
 
 REPORT_SEED = 2

@@ -7,8 +7,8 @@ import numpy as np
 from abrd.analysis.figures.averages import noise_points
 from abrd.analysis.profiles import PROFILES
 from benchmarks.verdicts import t2
-from benchmarks.verdicts.subjects import CHUNK_SWEEPS
 from benchmarks.verdicts.t2 import LOOK_SWEEPS, MAX_SWEEPS, by_look
+from support.subjects import CHUNK_SWEEPS
 
 STAIRCASE_MAX_SWEEPS = 12_032
 FMP_LIMIT, FMP_MS, FMP_FROM_SWEEPS, NOISE_STOP_UV = 3.1, (4.0, 14.0), 256, 0.040

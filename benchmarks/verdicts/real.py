@@ -7,8 +7,8 @@ import numpy as np
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.raw_sweeps import condition_sweeps
-from benchmarks.real.ears import mouse_table
-from benchmarks.verdicts.subjects import CHUNK_SWEEPS, labelled
+from support.real_ears import mouse_table
+from support.subjects import CHUNK_SWEEPS, labelled
 
 SILENT_UP_TO_DB = 10
 MOUSE_SWEEP_MS = 9.0

@@ -10,7 +10,7 @@ from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from benchmarks.common import on_all_cores, print_table, rate, ratio
 from benchmarks.verdicts import rigs, trials
-from benchmarks.verdicts.subjects import CHUNK_SWEEPS, Noise, Setup, Subject, part, silence
+from support.subjects import CHUNK_SWEEPS, Noise, Setup, Subject, part, silence
 
 SPEED_SWEEPS = 100 * CHUNK_SWEEPS
 

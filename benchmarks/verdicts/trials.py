@@ -14,8 +14,9 @@ from abrd.engine.track.assessment import Assessment
 from abrd.offline.table_replay import replay_table
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.real import live
-from benchmarks.verdicts import baselines, real, traps
-from benchmarks.verdicts.subjects import CRITERIA, Noise, Setup, Subject, play, silence
+from benchmarks.verdicts import baselines, real
+from support import traps
+from support.subjects import CRITERIA, Noise, Setup, Subject, play, silence
 
 PRESENT_SIZES_UV = (0.300, 0.670)
 THRESHOLDS_DB = {"normal": (0, 20), "cochlear": (20, 80), "conductive": (20, 65)}

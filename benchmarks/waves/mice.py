@@ -8,7 +8,7 @@ from abrd.analysis.series import analyze_series
 from abrd.analysis.waves.marking import WAVES
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table
-from benchmarks.waves.simulate import Recorder
+from support.simulated_series import Recorder
 
 TOLERANCE_MS = 0.2
 

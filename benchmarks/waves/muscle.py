@@ -11,7 +11,7 @@ from abrd.analysis.traces import LevelTraces
 from abrd.analysis.waves.marking import mark
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import LEVELS_DB, Recorder, mark_series
+from support.simulated_series import LEVELS_DB, Recorder, mark_series
 
 EEG_MODEL = (1, -1.508, 0.1587, 0.3109, 0.051)  # the paper's equation 3
 PAPER_RATE_HZ = 50000.0  # their recorder has 1,000 samples in 20 ms

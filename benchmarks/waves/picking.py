@@ -7,7 +7,7 @@ import numpy as np
 from abrd.analysis.waves.marking import PICKERS
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import Recorder, mark_series
+from support.simulated_series import Recorder, mark_series
 
 TOLERANCE_MS = 0.3
 SERIES_BY_SNR_DB = {10: 500, 0: 500, 20: 50, -3: 50}

@@ -6,7 +6,7 @@ import numpy as np
 
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table
-from benchmarks.waves.simulate import Recorder, mark_series
+from support.simulated_series import Recorder, mark_series
 
 
 def cost_ms(rng, count):

@@ -7,7 +7,7 @@ import numpy as np
 from abrd.analysis.threshold import threshold_of
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
-from benchmarks.waves.simulate import Recorder, judge_series
+from support.simulated_series import Recorder, judge_series
 
 SILENT_LEVELS_DB = (80, 70, 60, 50)
 

@@ -4,9 +4,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from abrd.display.server import running_display
-from display.scripted import TOKEN, ScriptedDaemon
 from support.needs import need_program
 from support.processes import PATIENCE_S
+from support.scripted import TOKEN, ScriptedDaemon
 
 OFFLINE_FLAGS = [
     "--disable-gpu",

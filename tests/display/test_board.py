@@ -7,7 +7,7 @@ from abrd.display.board import Board
 from abrd.display.follower import Follower
 from abrd_protocol.events import LevelChanged, Recommendation, RunStarted, State
 from abrd_protocol.replies import Snapshot
-from display.scripted import RIG, RUN, averages
+from support.scripted import RIG, RUN, averages
 
 RUNNING = State(phase="running", run=RUN, level_db=50)
 

@@ -13,9 +13,9 @@ import pytest
 from abrd.display.invitation import invite
 from abrd.display.tokens import load_token
 from abrd_drivers.errors import InputError
-from display.scripted import fetch
 from support.commands import ABRD, abrd
 from support.processes import Process, wait_until
+from support.scripted import fetch
 
 INVITATION = r"The page is at (\S+) and asks for the token in (\S+)\n"
 

@@ -7,8 +7,8 @@ from abrd_protocol.commands import SetLevel, Start, StartExam
 from abrd_protocol.events import State
 from abrd_protocol.replies import BatteryInfo, Recordings, Refused
 from abrd_protocol.results import Exposure
-from display.scripted import CHOICES, RUN, TOKEN, averages
 from support.processes import wait_until
+from support.scripted import CHOICES, RUN, TOKEN, averages
 
 
 def test_start_sends_what_was_chosen_and_shows_a_refusal(scripted, page):

@@ -4,9 +4,9 @@ import csv
 
 from playwright.sync_api import expect
 
-from display.scripted import TOKEN
-from display.test_whole_search import tap_in_chart
 from support.processes import simulated_daemon, wait_until
+from support.scripted import TOKEN
+from support.touch import tap_in_chart
 
 VIBRATORS = {"bone_channel": 4, "left_bone_channel": 5}
 SHORT_NEWBORN = """\

@@ -10,8 +10,8 @@ import pytest
 from abrd.display.guards import Guard
 from abrd.display.relay import MAX_WAITING
 from abrd.display.server import MAX_CONNECTIONS
-from display.scripted import TOKEN, fetch
 from support.processes import wait_until
+from support.scripted import TOKEN, fetch
 
 START, STOP = {"type": "start"}, {"type": "stop"}
 

@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
-from display.scripted import TOKEN
 from support.audio import Jack
 from support.processes import Daemon, simulated_rig
+from support.scripted import TOKEN
 
 
 def test_impedance_is_measured_on_request_and_not_offered_during_sound(tmp_path, serve_page, visit):

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from abrd_protocol import events
 from abrd_protocol.marks import Marks, MuscleWave, Wave
 from abrd_protocol.results import Evidence, LevelResult, Result, Threshold
-from display.scripted import RUN, averages, bump_uv
+from support.scripted import RUN, averages, bump_uv
 
 MARKUP = '<img src="x" onerror="document.title=1"><b>bold</b>'
 SIZES = [(1366, 768), (1440, 900), (1024, 768), (820, 1180), (390, 700)]

@@ -3,8 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from display.scripted import TOKEN
 from support.processes import simulated_daemon, wait_until
+from support.scripted import TOKEN
+from support.touch import tap_in_chart
 
 NOTE = "<i>restless</i>"
 
@@ -20,12 +21,6 @@ def expect_result(page, result):
 def middle_of(locator):
     box = locator.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def tap_in_chart(page, selector):
-    """Each redraw replaces a chart's elements, so the place is found in one step."""
-    box = page.evaluate("s => document.querySelector(s).getBoundingClientRect().toJSON()", selector)
-    page.touchscreen.tap(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
 
 def drag_by_mouse(page, handle, shift_px):

@@ -21,8 +21,9 @@ from abrd_drivers.amplifiers.registry import create_amplifier
 from abrd_drivers.sound.mix import Played
 from abrd_protocol import Result
 from abrd_protocol.commands import Start
+from support.paths import FIXTURES
 
-V1 = Path(__file__).resolve().parents[1] / "fixtures" / "v1"
+V1 = FIXTURES / "v1"
 
 
 def assert_holds(loaded, written):

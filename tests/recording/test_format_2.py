@@ -1,15 +1,14 @@
 """Files of recording format 2, which every later release must open whole. Never remake them."""
 
-from pathlib import Path
-
 import pytest
 
 import abrd
 from abrd.config.configuration import load_config
 from abrd.recording.reader import Recording
 from abrd_protocol import Result
+from support.paths import FIXTURES
 
-V2 = Path(__file__).resolve().parents[1] / "fixtures" / "v2"
+V2 = FIXTURES / "v2"
 
 
 def test_the_recording_opens_whole():

@@ -1,14 +1,13 @@
 """Files of recording format 3, which every later release must open whole. Never remake them."""
 
-from pathlib import Path
-
 import abrd
 from abrd.config.configuration import load_config
 from abrd.planning.battery import exam_of
 from abrd.recording.reader import Recording
 from abrd_protocol import Result
+from support.paths import FIXTURES
 
-V3 = Path(__file__).resolve().parents[1] / "fixtures" / "v3"
+V3 = FIXTURES / "v3"
 RESULTS = [
     Result.model_validate_json(line) for line in (V3 / "results.json").read_text().splitlines()
 ]

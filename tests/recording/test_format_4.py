@@ -1,7 +1,5 @@
 """Files of recording format 4, which every later release must open whole. Never remake them."""
 
-from pathlib import Path
-
 import abrd
 from abrd.config.configuration import load_config
 from abrd.config.toml_files import read_calibration
@@ -11,8 +9,9 @@ from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_protocol import Result
 from abrd_protocol.commands import StartExam
+from support.paths import FIXTURES
 
-V4 = Path(__file__).resolve().parents[1] / "fixtures" / "v4"
+V4 = FIXTURES / "v4"
 RESULTS = [
     Result.model_validate_json(line) for line in (V4 / "results.json").read_text().splitlines()
 ]

@@ -15,8 +15,8 @@ from abrd.recording.journal import Journal, JournalError
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header
 from abrd_drivers.amplifiers.base import Block, StreamInfo
-from sound.rigs import config, plan
 from support.processes import wait_until
+from support.rigs import config, plan
 
 HEADER = Header(
     ExamSettings(tracks=[plan(config())]),

@@ -17,11 +17,11 @@ from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.stimuli import waveform
 from abrd_drivers.sound.train import ClickTrain
-from rig.meter import Meter
-from sound.captured import pespl
-from sound.rigs import TWO_EARPHONES, played, render
+from support.captured import pespl
 from support.commands import abrd
+from support.meter import Meter
 from support.processes import wait_until
+from support.rigs import TWO_EARPHONES, played, render
 
 
 class Card:

@@ -13,7 +13,7 @@ from abrd.service.rigs import VirtualRig
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND
 from abrd_drivers.simulation.rig import SimulatedRig
-from sound import rigs
+from support import rigs
 from support.commands import abrd
 
 QUIET = {"noise": "steady", "noise_uv": 1.0, "speed": 0}

@@ -7,10 +7,10 @@ import subprocess
 
 import pytest
 
-from rig.meter import Meter
-from sound.captured import await_sound, bursts, pespl, record_run, sound_after_s
 from support.audio import DEVICE, RATE_HZ, Jack
+from support.captured import await_sound, bursts, pespl, record_run, sound_after_s
 from support.commands import abrd
+from support.meter import Meter
 from support.processes import Daemon, Process, simulated_rig, wait_until
 
 

@@ -18,12 +18,12 @@ from abrd_drivers.sound.input import Captured
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_drivers.sound.train import ClickTrain
 from abrd_protocol.commands import Start, StartExam
-from rig import speaker as speakers
-from rig.speaker import Speaker
-from sound.captured import bursts
+from support import speaker as speakers
 from support.audio import DEVICE, Jack
+from support.captured import bursts
 from support.commands import abrd
 from support.processes import Process
+from support.speaker import Speaker
 
 MOUSE = SoundSettings(sample_rate_hz=96_000, bits=24, transducer="speaker")
 BY_FIGURES = MicrophoneSettings(mv_per_pa=20, full_scale_v=0.896)

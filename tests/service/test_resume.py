@@ -12,8 +12,8 @@ from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import GetRecording, ResumeRecording, Start, Stop
-from sound.rigs import calibration, config, plan
 from support.in_process import run
+from support.rigs import calibration, config, plan
 
 ENDLESS = 10**6
 

@@ -2,13 +2,13 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from support.needs import need_program
+from support.paths import ROOT
 
-UNITS = Path(__file__).resolve().parents[2] / "systemd"
+UNITS = ROOT / "systemd"
 
 
 def analyze(folder, unit, *arguments, change=str):
