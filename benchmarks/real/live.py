@@ -11,7 +11,7 @@ from abrd.analysis.traces import Grid, low_pass
 from abrd.engine.plan import Plan
 from abrd.engine.signal.raw_sweeps import condition_sweeps
 from abrd.engine.track.assessment import Assessment
-from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import EegNoise, NoiseSource
 from benchmarks.common import print_table, ratio
 from benchmarks.verdicts import t2
 from support.real_ears import ears, mouse_table
@@ -98,7 +98,7 @@ def in_stream(rng, seed, shape, wave):
 @cache
 def _raw_noise_uv(seed, head):
     rng = np.random.default_rng((seed, head))
-    model = NoiseModel(tilt_db=rng.normal(0, 4), rms_uv=1.0)
+    model = EegNoise(tilt_db=rng.normal(0, 4), rms_uv=1.0)
     return NoiseSource(model, TABLE_RATE_HZ, rng).take(round(RAW_NOISE_S * TABLE_RATE_HZ))
 
 
@@ -107,7 +107,7 @@ def in_table(rng, seed, shape, wave):
     size = round(length_ms * TABLE_RATE_HZ / 1000)
     grid = Grid(start_ms=0.0, sample_rate_hz=TABLE_RATE_HZ, size=size)
     epochs_uv = sliding_window_view(_raw_noise_uv(seed, rng.integers(HEADS)), size)
-    rms_uv = NoiseModel.draw(rng).rms_uv
+    rms_uv = EegNoise.draw(rng).rms_uv
 
     def noise_uv(own):
         return rms_uv * epochs_uv[own.integers(len(epochs_uv), size=CHUNK_SWEEPS)]
@@ -124,7 +124,7 @@ def in_real_noise(rng, _seed, shape, wave):
     usual_uv = np.median(
         condition_sweeps(records_uv[::8, 0], grid, shape.profile.band_hz).std(axis=1)
     )
-    scale = NoiseModel.draw(rng).rms_uv / usual_uv
+    scale = EegNoise.draw(rng).rms_uv / usual_uv
 
     def noise_uv(own):
         rows = (own.integers(len(records_uv)) + np.arange(CHUNK_SWEEPS)) % len(records_uv)

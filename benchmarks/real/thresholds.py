@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, Series, responding_count
+from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, WeighedSeries, responding_count
 from abrd.analysis.presence.stored.time_axis import store
 from abrd.offline.table_replay import replay_table
 from benchmarks.common import print_table
@@ -49,7 +49,7 @@ def _counts(errors_db):
 
 def _left_out(mice):
     """Each mouse's threshold, with the level limit that suits the other laboratories best."""
-    logs = {ear: Series(store(ear.levels, ear.profile)).log_by_level for ear in mice}
+    logs = {ear: WeighedSeries(store(ear.levels, ear.profile)).log_by_level for ear in mice}
 
     def error(ear, limit):
         count = responding_count(logs[ear], limit)

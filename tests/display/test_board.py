@@ -3,7 +3,7 @@
 import threading
 from types import SimpleNamespace
 
-from abrd.display.board import Board
+from abrd.display.board import PageBoard
 from abrd.display.follower import Follower
 from abrd_protocol.events import LevelChanged, Recommendation, RunStarted, State
 from abrd_protocol.replies import Snapshot
@@ -21,7 +21,7 @@ def kinds(news):
 
 
 def test_a_stalled_page_loses_only_what_was_replaced():
-    board = Board()
+    board = PageBoard()
     board.restore(snapshot(RunStarted(run=RUN), averages(60)))
     cursor = board.since("")["cursor"]
     board.post(LevelChanged(level_db=50, reason="next"))
@@ -34,7 +34,7 @@ def test_a_stalled_page_loses_only_what_was_replaced():
 
 
 def test_a_snapshot_adds_what_was_lost_and_drops_what_no_longer_holds():
-    board, begun = Board(), RunStarted(run=RUN)
+    board, begun = PageBoard(), RunStarted(run=RUN)
     board.restore(snapshot(begun, Recommendation(level_db=40, reason="lower")))
     cursor = board.since("")["cursor"]
     board.restore(snapshot(begun, Recommendation(level_db=40, reason="lower"), averages(50)))
@@ -45,17 +45,17 @@ def test_a_snapshot_adds_what_was_lost_and_drops_what_no_longer_holds():
 
 
 def test_an_unknown_cursor_gets_everything():
-    board = Board()
+    board = PageBoard()
     board.restore(snapshot(RunStarted(run=RUN)))
     edition = board.since("")["cursor"].partition("-")[0]
-    for cursor in (Board().since("")["cursor"], f"{edition}-x", f"{edition}-{'9' * 5000}"):
+    for cursor in (PageBoard().since("")["cursor"], f"{edition}-x", f"{edition}-{'9' * 5000}"):
         assert kinds(board.since(cursor)) == ["started", "state"]
 
 
 def test_queued_traces_of_one_ear_never_land_on_the_other():
     left = RUN.model_copy(update={"ear": "left", "recording": "second.abrd"})
     now = snapshot(RunStarted(run=left), state=RUNNING.model_copy(update={"run": left}))
-    board, stop = Board(), threading.Event()
+    board, stop = PageBoard(), threading.Event()
 
     def queued():
         yield from (RUNNING, averages(50))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abrd.analysis.pooling import Run, pool_runs, unlike_at
+from abrd.analysis.pooling import StoredRun, pool_runs, unlike_at
 from abrd.formats.options import ReadOptions
 from abrd.formats.text.file_names import read_name
 from abrd.formats.text.labels import describe
@@ -133,7 +133,7 @@ def test_separating_files_of_one_level_each_gives_whole_series(tmp_path):
 
 
 def runs_of(traces):
-    return [Run(level_db=db, times_ms=TIMES_MS, a_uv=uv) for db, uv in traces.items()]
+    return [StoredRun(level_db=db, times_ms=TIMES_MS, a_uv=uv) for db, uv in traces.items()]
 
 
 def test_repeats_may_drift_or_hold_a_bad_trace_but_another_threshold_shows():
@@ -150,7 +150,7 @@ def test_real_repeats_pass_and_real_ears_do_not(shared_data):
     def halves(found, name):
         traces = (level.traces for level in found.levels)
         return [
-            Run(level_db=t.level_db, times_ms=t.grid.times_ms, a_uv=getattr(t, name))
+            StoredRun(level_db=t.level_db, times_ms=t.grid.times_ms, a_uv=getattr(t, name))
             for t in traces
         ]
 
@@ -209,11 +209,11 @@ def test_pooling_favours_quiet_runs_and_ignores_flat_ones():
     rng, times_ms = np.random.default_rng(1), np.arange(-40, 300) * 0.05
     wave_uv = 0.3 * np.exp(-(((times_ms - 6) / 0.5) ** 2))
     flipping_uv = 0.2 * np.sin(7 * times_ms) * (times_ms < 2)
-    runs = [Run(level_db=60, times_ms=times_ms, a_uv=0 * wave_uv, b_uv=0 * wave_uv)]
+    runs = [StoredRun(level_db=60, times_ms=times_ms, a_uv=0 * wave_uv, b_uv=0 * wave_uv)]
     for noise_uv in (0.02, 0.02, 0.5):
         a_uv, b_uv = wave_uv + noise_uv * rng.standard_normal((2, len(times_ms)))
         halves = {"a_uv": a_uv + flipping_uv, "b_uv": b_uv - flipping_uv}
-        runs.append(Run(level_db=60, times_ms=times_ms, opposite_polarities=True, **halves))
+        runs.append(StoredRun(level_db=60, times_ms=times_ms, opposite_polarities=True, **halves))
     level = pool_runs(runs)
     assert np.std(level.mean_uv - wave_uv) == pytest.approx(0.01, rel=0.15)
     assert np.std(level.a_uv - level.b_uv) / 2 == pytest.approx(0.01, rel=0.15)

@@ -4,7 +4,7 @@ import pytest
 from abrd.analysis.profiles import PROFILES
 from abrd.rig.signal_checks import signal_findings
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.simulation.noise import NOISE_KINDS, NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import NOISE_KINDS, EegNoise, NoiseSource
 from abrd_drivers.simulation.wires.front_end import AnalogueFilter
 
 RATE_HZ = 16_000
@@ -12,7 +12,7 @@ RATE_HZ = 16_000
 
 def eeg_uv(seed, kind="typical", band=None):
     rng = np.random.default_rng(seed)
-    trace_uv = NoiseSource(NoiseModel.draw(rng, kind), RATE_HZ, rng).take(4 * RATE_HZ)
+    trace_uv = NoiseSource(EegNoise.draw(rng, kind), RATE_HZ, rng).take(4 * RATE_HZ)
     if band:
         behind = AnalogueFilter(band.low_hz, band.high_hz, RATE_HZ, band.order)
         trace_uv = behind.apply(trace_uv[:, None])[:, 0]

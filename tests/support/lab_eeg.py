@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abrd_drivers.simulation.ear import SimulatedEar
-from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import EegNoise, NoiseSource
 
 RATE_HZ = 8000
 RESPONSE_SAMPLES = 200
@@ -45,7 +45,7 @@ def together(*trains):
 
 def eeg_uv(rng, played, ears, *, noise_uv=0.5):
     """`ears` is by frequency. The responses add, over noise, hum and an electrode's offset."""
-    source = NoiseSource(NoiseModel(rms_uv=noise_uv, mains_uv=2.0), RATE_HZ, rng)
+    source = NoiseSource(EegNoise(rms_uv=noise_uv, mains_uv=2.0), RATE_HZ, rng)
     samples_uv = 300 + source.take(played.onset_sample[-1] + RATE_HZ)
     times_ms = np.arange(RESPONSE_SAMPLES) * 1000 / RATE_HZ
     for frequency_hz, level_db in set(zip(played.frequency_hz, played.level_db, strict=True)):

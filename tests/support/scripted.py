@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import zmq
 from pydantic import TypeAdapter
 
-from abrd.service.board import Board
+from abrd.service.board import EventBoard
 from abrd_protocol.commands import Command
 from abrd_protocol.events import Averages, RunStarted, State
 from abrd_protocol.replies import BatteryInfo, Choices, Ok, RigInfo, Snapshot
@@ -88,7 +88,7 @@ class ScriptedDaemon:
         self.emit(RunStarted(run=info), *events, state, lost=lost)
 
     def restart(self):
-        self.state, self._board = State(phase="idle", amplifier_connected=True), Board()
+        self.state, self._board = State(phase="idle", amplifier_connected=True), EventBoard()
 
     def close(self):
         self._stop.set()

@@ -9,7 +9,7 @@ from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series, examine_series
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd.engine.signal.filters import band_sections, peak_delay_ms
-from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import EegNoise, NoiseSource
 
 LEVELS_DB = tuple(range(80, 0, -10))
 SETTLING_S = 0.1
@@ -28,7 +28,7 @@ class Recorder:
         self.times_ms = self.grid.times_ms
         self._sections = band_sections(band_hz or self.profile.band_hz, sample_rate_hz)
         self._delay_ms = peak_delay_ms(self._sections, sample_rate_hz, profile)
-        model = replace(NoiseModel.draw(rng, "steady"), rms_uv=1.0)
+        model = replace(EegNoise.draw(rng, "steady"), rms_uv=1.0)
         self._source = NoiseSource(model, sample_rate_hz, rng)
         self._state = np.zeros((len(self._sections), 2))
         self._scale = 1 / np.std(self._stream(round(5 * SETTLING_S * sample_rate_hz)))

@@ -13,7 +13,7 @@ from abrd.analysis.traces import Grid
 from abrd.engine.criteria import Criteria
 from abrd.engine.signal import filters
 from abrd.engine.signal.sweeps import Sweeps
-from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import EegNoise, NoiseSource
 
 RATE_HZ = 8000.0
 JITTER_MS = 2.0
@@ -69,7 +69,7 @@ def recorded(setup, wave):
 def _head(setup, kind, number, seed):
     """A long stretch of filtered noise, for epochs to be cut from."""
     rng = np.random.default_rng((seed, number, *kind.encode()))
-    model = replace(NoiseModel.draw(rng, kind), rms_uv=NoiseModel().rms_uv)
+    model = replace(EegNoise.draw(rng, kind), rms_uv=EegNoise().rms_uv)
     settling = round(SETTLING_S * setup.rate_hz)
     raw_uv = NoiseSource(model, setup.rate_hz, rng).take(round(setup.head_s * setup.rate_hz))
     filtered_uv = signal.sosfilt(_filter(setup)[0], raw_uv)[settling:]
@@ -86,12 +86,12 @@ class Noise:
 
     @classmethod
     def draw(cls, rng, kind, setup, *, seed, rms_uv=None, heads=HEADS):
-        rms_uv = rms_uv or NoiseModel.draw(rng, kind).rms_uv
+        rms_uv = rms_uv or EegNoise.draw(rng, kind).rms_uv
         # Stimuli, and infants and adults, share their band, so they can share noise too.
         alike = Setup("mouse" if setup.profile == "mouse" else "adult", setup.rate_hz, setup.head_s)
         head_uv = _head(alike, kind, int(rng.integers(heads)), seed)
         epochs_uv = sliding_window_view(head_uv, setup.grid.size)
-        return cls(setup, epochs_uv, rms_uv / NoiseModel().rms_uv)
+        return cls(setup, epochs_uv, rms_uv / EegNoise().rms_uv)
 
     def chunks(self, rng):
         position, jitter = rng.integers(len(self.epochs_uv)), self.setup.jitter_samples

@@ -10,7 +10,7 @@ from scipy import signal
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.sweeps import SweepTable
 from abrd_drivers.simulation.ear import SimulatedEar
-from abrd_drivers.simulation.noise import MAINS_HARMONICS, NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import MAINS_HARMONICS, EegNoise, NoiseSource
 
 LEVEL_DB = 80.0
 TABLE_GRID = Grid(start_ms=-2.0, sample_rate_hz=8000.0, size=160)
@@ -58,7 +58,7 @@ WAVES = {
 
 @cache
 def raw_noise_uv(rate_hz):
-    source = NoiseSource(NoiseModel(), rate_hz, np.random.default_rng(0))
+    source = NoiseSource(EegNoise(), rate_hz, np.random.default_rng(0))
     return source.take(round(RAW_NOISE_S * rate_hz))
 
 

@@ -26,7 +26,7 @@ NOISE_RATIO = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run:
+class StoredRun:
     """One average, or one pair of them, as a file holds it."""
 
     level_db: float
@@ -45,12 +45,12 @@ class Run:
         return any(np.ptp(uv) == 0 for uv in (self.a_uv, self.b_uv) if uv is not None)
 
 
-def live_runs(runs: Sequence[Run]) -> list[Run]:
+def live_runs(runs: Sequence[StoredRun]) -> list[StoredRun]:
     """Without flat runs, which would get all the weight, unless there are no others."""
     return [run for run in runs if not run.flat] or list(runs)
 
 
-def pool_runs(runs: Sequence[Run]) -> LevelTraces:
+def pool_runs(runs: Sequence[StoredRun]) -> LevelTraces:
     """The runs of one level as one A and B, each run weighted by its inverse noise variance."""
     runs = live_runs(runs)
     grid = _common_grid(runs)
@@ -82,7 +82,7 @@ def pool_runs(runs: Sequence[Run]) -> LevelTraces:
     )
 
 
-def unlike_at(first: Sequence[Run], second: Sequence[Run]) -> float | None:
+def unlike_at(first: Sequence[StoredRun], second: Sequence[StoredRun]) -> float | None:
     """The loudest level at which two sets of runs differ by more than repeats would, if they do.
 
     One such level below the loudest is let pass: a trace is often repeated because it was bad.
@@ -107,7 +107,9 @@ def unlike_at(first: Sequence[Run], second: Sequence[Run]) -> float | None:
     return unlike[0] if unlike and (len(unlike) > 1 or unlike[0] == shared[0]) else None
 
 
-def _compared(runs: Sequence[Run], times_ms: Floats) -> dict[float, tuple[Floats, float | None]]:
+def _compared(
+    runs: Sequence[StoredRun], times_ms: Floats
+) -> dict[float, tuple[Floats, float | None]]:
     """By level, the mean trace and its noise variance, where the runs can tell it."""
 
     def smoothed(grid: Grid, trace_uv: Floats) -> Floats:
@@ -139,15 +141,15 @@ def _unshared(trace_uv: Floats, other_uv: Floats) -> float:
     return float(np.var(trace_uv - shapes_uv @ np.linalg.lstsq(shapes_uv, trace_uv)[0]))
 
 
-def _second(run: Run) -> Floats:
+def _second(run: StoredRun) -> Floats:
     return run.a_uv if run.b_uv is None else run.b_uv
 
 
-def _flip(run: Run) -> Floats | None:
+def _flip(run: StoredRun) -> Floats | None:
     return (run.a_uv - _second(run)) / 2 if run.opposite_polarities else run.polarity_difference_uv
 
 
-def _common_grid(runs: Sequence[Run]) -> Grid:
+def _common_grid(runs: Sequence[StoredRun]) -> Grid:
     start_ms = min(float(run.times_ms[0]) for run in runs)
     end_ms = max(float(run.times_ms[-1]) for run in runs)
     step_ms = min(float(np.ptp(run.times_ms)) / (len(run.times_ms) - 1) for run in runs)
@@ -155,12 +157,12 @@ def _common_grid(runs: Sequence[Run]) -> Grid:
     return Grid(start_ms=start_ms, sample_rate_hz=1000 / step_ms, size=size)
 
 
-def _coverage(run: Run, grid: Grid) -> Floats:
+def _coverage(run: StoredRun, grid: Grid) -> Floats:
     inside_ms = np.minimum(grid.times_ms - run.times_ms[0], run.times_ms[-1] - grid.times_ms)
     return np.asarray(np.clip(inside_ms / FADE_MS, 0, 1) + 1e-6 * (inside_ms > -1e-6) + 1e-12)
 
 
-def _variances(runs: Sequence[Run]) -> Floats:
+def _variances(runs: Sequence[StoredRun]) -> Floats:
     """Of each run's mean. Where a run has no B, all are judged by their whole trace."""
     paired = all(run.b_uv is not None and not np.array_equal(run.a_uv, run.b_uv) for run in runs)
     variances = np.empty(len(runs))

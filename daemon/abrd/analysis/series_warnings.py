@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
-from abrd.analysis.presence.stored.series import LOG_SERIES_LIMIT, Series
+from abrd.analysis.presence.stored.series import LOG_SERIES_LIMIT, WeighedSeries
 from abrd.analysis.presence.stored.time_axis import Stored, store
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
@@ -50,7 +50,11 @@ def misplaced_ms(stored: Stored, marked: Marked) -> float | None:
     best: tuple[float, float | None] = (max(here, LOG_SERIES_LIMIT) + LOG_SERIES_LIMIT, None)
     for offset_ms in step_ms * np.array(steps):
         earlier = store([_earlier(level, offset_ms) for level in levels], profile)
-        if earlier and any((moved := Series(earlier)).present) and moved.log_evidence > best[0]:
+        if (
+            earlier
+            and any((moved := WeighedSeries(earlier)).present)
+            and moved.log_evidence > best[0]
+        ):
             best = moved.log_evidence, float(offset_ms)
     return best[1]
 
@@ -87,7 +91,7 @@ def _notice(code: str, level_db: float | None = None, **words: str) -> Notice:
     return Notice(code=code, message=MESSAGES[code].format(**words), level_db=level_db)
 
 
-def _of_the_ear(series: Series, marks: Sequence[Marks]) -> Iterator[Notice]:
+def _of_the_ear(series: WeighedSeries, marks: Sequence[Marks]) -> Iterator[Notice]:
     if found := [each.level_db for each in marks if _muscle_dominates(each)]:
         yield _notice("muscle_wave", max(found))
     if found := [m.level_db for m in marks if m.microphonic and m.microphonic.without_response]:
@@ -113,7 +117,7 @@ def _muscle_dominates(marks: Marks) -> bool:
     return muscle is not None and muscle.amplitude_nv > MUSCLE_OVER_RESPONSE * response_nv
 
 
-def _fades(series: Series) -> bool:
+def _fades(series: WeighedSeries) -> bool:
     """The loudest levels cannot hold even half of what a much quieter one surely does."""
     levels_db, space = series.stored.levels_db, series.stored.setting.space
     responses = [reading.response for reading in series.readings]
@@ -126,7 +130,7 @@ def _fades(series: Series) -> bool:
     )
 
 
-def _odd_scale(series: Series) -> str:
+def _odd_scale(series: WeighedSeries) -> str:
     name = series.stored.setting.profile.name
     norms, noise_uv = NORMS[name], float(np.median(series.noise.rms_uv))
     pairs = zip(series.readings, series.present, strict=True)

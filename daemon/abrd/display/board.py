@@ -14,7 +14,7 @@ from abrd_protocol.results import Result
 RESULTS_KEPT = 2  # one for each ear
 
 
-class Board:
+class PageBoard:
     """Nothing is queued for any page, so a stalled one costs no memory and delays nobody."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 
-from abrd.display.board import Board
+from abrd.display.board import PageBoard
 from abrd_protocol import Client, ClientError, ProtocolError
 from abrd_protocol.events import Event, ExamStarted, Finished, RunStarted, State
 from abrd_protocol.results import RunInfo
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class Follower:
-    def __init__(self, client: Client, board: Board) -> None:
+    def __init__(self, client: Client, board: PageBoard) -> None:
         self._client = client
         self._board = board
         self._run: RunInfo | None = None

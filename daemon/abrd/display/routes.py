@@ -10,7 +10,7 @@ from socket import socket
 from socketserver import BaseServer
 from typing import Any
 
-from abrd.display.board import Board
+from abrd.display.board import PageBoard
 from abrd.display.guards import SECURITY_HEADERS, Guard
 from abrd.display.relay import Relay, parse_command
 from abrd_drivers.errors import InputError
@@ -29,7 +29,7 @@ _MEDIA_TYPES = {
 @dataclass(frozen=True)
 class Site:
     guard: Guard
-    board: Board
+    board: PageBoard
     relay: Relay
     assets: dict[str, tuple[str, bytes]]
 

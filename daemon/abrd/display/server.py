@@ -12,7 +12,7 @@ from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any
 
-from abrd.display.board import Board
+from abrd.display.board import PageBoard
 from abrd.display.follower import Follower
 from abrd.display.guards import Guard
 from abrd.display.relay import Relay
@@ -66,7 +66,7 @@ def running_display(
         client = Client(address, key_file=key_file, timeout_s=SILENCE_S)
     except ClientError as error:
         raise InputError(str(error)) from None
-    board, stop = Board(), threading.Event()
+    board, stop = PageBoard(), threading.Event()
     site = Site(Guard(host.strip("[]"), token), board, Relay(client), read_assets())
     with _listen(site, port) as server:
         follower = threading.Thread(target=Follower(client, board).follow, args=[stop])

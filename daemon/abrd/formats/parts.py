@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.formats.options import ReadOptions
 from abrd_drivers.errors import InputError
 from abrd_protocol.arrays import Floats
@@ -25,7 +25,7 @@ class Part:
 
     series: Series
     """As the file's content states it."""
-    runs: list[Run]
+    runs: list[StoredRun]
     usual_unit: str | None = None
     """Of the levels, in this format, unless the file or the user says otherwise."""
     name: str | None = None
@@ -90,7 +90,7 @@ def corrected(path: Path, part: Part, options: ReadOptions) -> Part:
     return replace(part, runs=runs)
 
 
-def _check(path: Path, run: Run) -> None:
+def _check(path: Path, run: StoredRun) -> None:
     where = f"{path}: the trace at {run.level_db:g} dB"
     if not LEVEL_RANGE_DB[0] <= run.level_db <= LEVEL_RANGE_DB[1]:
         raise InputError(f"{where} is outside {LEVEL_RANGE_DB[0]:g} to {LEVEL_RANGE_DB[1]:g} dB")

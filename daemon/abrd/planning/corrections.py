@@ -15,7 +15,7 @@ STANDS_FOR = {"simulated": "insert", "simulated-bone": "bone"}
 Decibels = Annotated[float, Field(ge=-40, le=40)]
 
 
-class Row(StrictModel):
+class CorrectionRow(StrictModel):
     name: Annotated[str, Field(min_length=1, max_length=100)]
     transducer: Literal["insert", "supra-aural", "speaker", "bone"]
     up_to_weeks: float | None = None
@@ -26,7 +26,7 @@ class Row(StrictModel):
 class Corrections(StrictModel):
     format_version: Literal[1] = 1
     chirp_extra_db: Decibels | None = None
-    row: Annotated[list[Row], Field(min_length=1)]
+    row: Annotated[list[CorrectionRow], Field(min_length=1)]
 
     def find(self, transducer: str, stimulus: str, age_weeks: float | None) -> Correction | None:
         """With no age, only a row for all ages fits."""
@@ -42,10 +42,10 @@ class Corrections(StrictModel):
         found = filter(None, (self._of(row, stimulus) for row in self._rows(transducer)))
         return max((correction.add_db for correction in found), default=0.0)
 
-    def _rows(self, transducer: str) -> list[Row]:
+    def _rows(self, transducer: str) -> list[CorrectionRow]:
         return [row for row in self.row if row.transducer == STANDS_FOR.get(transducer, transducer)]
 
-    def _of(self, row: Row, stimulus: str) -> Correction | None:
+    def _of(self, row: CorrectionRow, stimulus: str) -> Correction | None:
         if stimulus in row.add_db:
             return Correction(add_db=row.add_db[stimulus], name=row.name, verified=row.verified)
         pip_db = row.add_db.get(stimulus.replace("chirp", "pip"))

@@ -31,7 +31,7 @@ class PlacedClick(NamedTuple):
 
 
 @dataclass
-class Part:
+class Stretch:
     """A stretch that the engine filtered as one: a restart or a long gap begins another."""
 
     stream: StreamInfo
@@ -50,13 +50,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Timeline:
-    parts: list[Part]
+    parts: list[Stretch]
     clicks: list[PlacedClick]
 
 
 class _Layout:
     def __init__(self, stream: StreamInfo) -> None:
-        self.parts: list[Part] = []
+        self.parts: list[Stretch] = []
         self._stream = stream
         self._first_of_stream = 0
 
@@ -68,7 +68,7 @@ class _Layout:
             return
         gap = self._gap_before(item)
         if gap is None:
-            self.parts.append(Part(self._stream, item.first_sample))
+            self.parts.append(Stretch(self._stream, item.first_sample))
         lost_uv = np.full((gap or 0, self._stream.channels), np.nan, np.float32)
         for rows_uv in filter(len, (lost_uv, item.samples_uv)):
             self.parts[-1].size += len(rows_uv)
@@ -115,7 +115,7 @@ def survey(recording: Recording, track: int | None = None) -> Timeline:
     return Timeline(layout.parts, clicks)
 
 
-def _measure(part: Part, rows_uv: Floats32, measured: list[int]) -> None:
+def _measure(part: Stretch, rows_uv: Floats32, measured: list[int]) -> None:
     """`rows_uv` are the part's last rows."""
     usable = np.abs(rows_uv) <= MAX_UV
     if not usable.all():
@@ -131,7 +131,7 @@ def _measure(part: Part, rows_uv: Floats32, measured: list[int]) -> None:
     part.highest_uv = np.fmax(part.highest_uv, np.fmax.reduce(by_channel_uv, axis=1))
 
 
-def read_parts(recording: Recording, parts: list[Part]) -> Iterator[Iterator[Floats32]]:
+def read_parts(recording: Recording, parts: list[Stretch]) -> Iterator[Iterator[Floats32]]:
     """For each surveyed part in turn, its samples x channels in pieces."""
 
     def pieces() -> Iterator[tuple[int, Floats32]]:
@@ -148,7 +148,7 @@ def read_parts(recording: Recording, parts: list[Part]) -> Iterator[Iterator[Flo
         yield (rows_uv for _, rows_uv in group)
 
 
-def mended(part: Part, pieces: Iterable[Floats32]) -> Iterator[Floats32]:
+def mended(part: Stretch, pieces: Iterable[Floats32]) -> Iterator[Floats32]:
     """The last good value stands in for a lost one: NaN would spread through others' filters."""
     last_uv = np.where(np.isfinite(part.lowest_uv), part.lowest_uv, 0).astype(np.float32)
     for rows_uv in pieces:

@@ -18,7 +18,7 @@ EAR_COLOURS = {"right": "#c62828", "left": "#1553b5"}
 
 
 @dataclass(frozen=True)
-class Row:
+class LevelRow:
     """One level."""
 
     automatic: LevelResult
@@ -40,7 +40,7 @@ class Findings:
     settings: TrackSettings
     automatic: Result
     reviewed: Result
-    rows: list[Row]
+    rows: list[LevelRow]
     """Loudest first."""
     notices: list[Notice]
     """About the files, where the result's warnings are about the run."""
@@ -69,7 +69,7 @@ class Findings:
     def was_tested(self) -> bool:
         return any(row.automatic.sweeps_used for row in self.rows)
 
-    def shows_polarity(self, row: Row) -> bool:
+    def shows_polarity(self, row: LevelRow) -> bool:
         """A microphonic was found, or it is what the track was played for."""
         return bool(row.automatic.microphonic) or self.run.only_if == "no_response"
 
@@ -95,7 +95,7 @@ def read_findings(recording: Recording) -> Findings:
         automatic=outcome.result,
         reviewed=reviewed,
         rows=[
-            Row(level, changed, changes.get(level.level_db), traces.get(level.level_db))
+            LevelRow(level, changed, changes.get(level.level_db), traces.get(level.level_db))
             for level, changed in zip(outcome.result.levels, reviewed.levels, strict=True)
         ],
         notices=[notice for notice in notices + lost if notice.code not in known],

@@ -1,7 +1,7 @@
 """Each level's verdict and figures, beside its traces."""
 
 from abrd.analysis.norms import NORMS
-from abrd.report.findings import Findings, Row
+from abrd.report.findings import Findings, LevelRow
 from abrd.report.sheet import GREY, INK, LEFT_MM, OPERATOR, Box, Pen, Sheet
 from abrd_protocol.marks import Wave
 from abrd_protocol.results import LevelResult
@@ -57,7 +57,7 @@ def _draw_titles(sheet: Sheet, findings: Findings, box: Box) -> None:
 
 
 def _draw_row(
-    sheet: Sheet, row: Row, by: str, left_mm: float, middle_mm: float, size_pt: float
+    sheet: Sheet, row: LevelRow, by: str, left_mm: float, middle_mm: float, size_pt: float
 ) -> None:
     """The operator's figures stand under the automatic ones."""
     lines = [(_cells(row.automatic, by), INK)]
@@ -82,7 +82,7 @@ def _cells(level: LevelResult, by: str) -> list[str]:
     ]
 
 
-def _changed_cells(row: Row, by: str) -> list[str]:
+def _changed_cells(row: LevelRow, by: str) -> list[str]:
     pairs = zip(_cells(row.automatic, by), _cells(row.reviewed, by), strict=True)
     cells = [new if new != old else "" for old, new in pairs]
     # The sign keeps the line the operator's on a page that is printed in grey.

@@ -6,7 +6,7 @@ import numpy as np
 
 from abrd.analysis.norms import NORMS
 from abrd.recording.arrays import AverageArrays
-from abrd.report.findings import Findings, Row
+from abrd.report.findings import Findings, LevelRow
 from abrd.report.sheet import GREY, INK, OPERATOR, RULE, Box, Pen, Sheet
 from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Wave
@@ -68,7 +68,7 @@ class Waterfall:
         least_uv = LEAST_SPAN_IN_SMALLEST_WAVES * NORMS[self._findings.run.profile].smallest_uv
         return max(least_uv, *(decided_uv or [float(np.median(open_uv or 0))]))
 
-    def _lines(self, row: Row, traces: AverageArrays) -> list[tuple[Floats, str, float]]:
+    def _lines(self, row: LevelRow, traces: AverageArrays) -> list[tuple[Floats, str, float]]:
         """Each with its colour and opacity."""
         colour = self._findings.colour
         lines = [(traces.a_uv, colour, 1.0), (traces.b_uv, colour, B_ALPHA)]
@@ -98,7 +98,7 @@ class Waterfall:
         title = "ms after the sound reaches the ear"
         sheet.text(box.right, box.bottom + 6.2, title, Pen(6.5, GREY, align="right"))
 
-    def _draw_traces(self, row: Row, traces: AverageArrays, middle_mm: float) -> None:
+    def _draw_traces(self, row: LevelRow, traces: AverageArrays, middle_mm: float) -> None:
         shown = self._shown(traces)
         x_mm = [self._x_mm(time_ms) for time_ms in traces.times_ms[shown]]
         for trace_uv, ink, alpha in self._lines(row, traces):
@@ -106,7 +106,7 @@ class Waterfall:
             rise_mm[np.abs(rise_mm) > self._reach_mm] = np.nan
             self._sheet.plot(x_mm, middle_mm - rise_mm, ink, alpha=alpha, linewidth=0.7)
 
-    def _draw_marks(self, row: Row, traces: AverageArrays, middle_mm: float) -> None:
+    def _draw_marks(self, row: LevelRow, traces: AverageArrays, middle_mm: float) -> None:
         level = row.automatic
         marks: list[tuple[Wave | None, str, str]] = [
             (level.wave_i, "I", INK),

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from abrd.engine.signal.filters import usable_band_hz
 from abrd.recording.cutting import reject_uv
-from abrd.report.findings import Findings, Row
+from abrd.report.findings import Findings, LevelRow
 from abrd_drivers.sound.calibration import CalibrationEntry
 from abrd_protocol.results import Correction, Result
 from abrd_protocol.words import describe_exposure, describe_stimulus, describe_threshold
@@ -125,7 +125,7 @@ def doubts(findings: Findings) -> list[str]:
     return [f"{', '.join(at)} {findings.unit}: {reason}" for reason, at in levels.items()]
 
 
-def _changed(row: Row) -> Iterator[str]:
+def _changed(row: LevelRow) -> Iterator[str]:
     if row.change and row.change.verdict:
         yield f"set to {row.change.verdict} (automatic: {row.automatic.verdict})"
     for field, (old, new) in row.changed_waves.items():

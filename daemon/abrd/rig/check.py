@@ -8,7 +8,7 @@ from abrd.engine.guards.amplifier_band import band_notice
 from abrd.engine.plan import Plan
 from abrd.planning.track import plan_muted_run, plan_runs
 from abrd.rig.eeg_checks import eeg_findings
-from abrd.rig.findings import CheckReport, Finding, judged
+from abrd.rig.findings import CheckReport, RigFinding, judged
 from abrd.rig.muted_run import await_stream, play_muted
 from abrd.rig.timing_checks import timing_findings
 from abrd.service.rigs import Rig, open_rig
@@ -29,7 +29,7 @@ def check(config: Config, rig: Rig | None = None) -> CheckReport:
     return CheckReport(passed=passed, findings=findings)
 
 
-def _muted_findings(config: Config, rig: Rig) -> list[Finding]:
+def _muted_findings(config: Config, rig: Rig) -> list[RigFinding]:
     try:
         if config.simulation is None and config.calibration.exists():
             rig.calibration().check_sync(config.sound)
@@ -59,7 +59,7 @@ def _muted_findings(config: Config, rig: Rig) -> list[Finding]:
     ]
 
 
-def _band(config: Config, plan: Plan, info: StreamInfo) -> Finding:
+def _band(config: Config, plan: Plan, info: StreamInfo) -> RigFinding:
     if info.band is None:
         return judged("band", "no filter is stated (amplifier.band_hz)", "", fail=False)
     try:
@@ -71,7 +71,7 @@ def _band(config: Config, plan: Plan, info: StreamInfo) -> Finding:
     return judged("band", str(info.band), fix, fail=False, warn=bool(notice))
 
 
-def _impedance(impedances: Sequence[Impedance]) -> list[Finding]:
+def _impedance(impedances: Sequence[Impedance]) -> list[RigFinding]:
     advice = " ".join(dict.fromkeys(each.advice for each in impedances if each.advice))
     finding = judged(
         "impedance",
@@ -88,7 +88,7 @@ def _impedance(impedances: Sequence[Impedance]) -> list[Finding]:
     return [finding] if impedances else []
 
 
-def _calibration_findings(config: Config, rig: Rig) -> list[Finding]:
+def _calibration_findings(config: Config, rig: Rig) -> list[RigFinding]:
     findings = [_calibration(config, rig, ear) for ear in EARS]
     if all(finding.status == "fail" for finding in findings):
         return findings
@@ -96,7 +96,7 @@ def _calibration_findings(config: Config, rig: Rig) -> list[Finding]:
     return [f.model_copy(update={"status": "warn"}) if f.status == "fail" else f for f in findings]
 
 
-def _calibration(config: Config, rig: Rig, ear: Ear) -> Finding:
+def _calibration(config: Config, rig: Rig, ear: Ear) -> RigFinding:
     """Plans a search and opens the card for it, in silence: all that could refuse a run."""
     name = f"calibration-{ear}"
     try:

@@ -4,7 +4,7 @@ import numpy as np
 
 from abrd.engine.guards.rig_warnings import HUM_UV
 from abrd.engine.signal.sweeps import Fault
-from abrd.rig.findings import Finding, judged, skipped
+from abrd.rig.findings import RigFinding, judged, skipped
 from abrd.rig.muted_run import MutedRun
 from abrd.rig.signal_checks import signal_findings
 from abrd_protocol.arrays import Floats
@@ -22,7 +22,7 @@ LEAK_FIX = (
 NO_SWEEPS = "too few usable sweeps"
 
 
-def eeg_findings(run: MutedRun, *, marks: bool) -> list[Finding]:
+def eeg_findings(run: MutedRun, *, marks: bool) -> list[RigFinding]:
     """With clock `marks` in all runs, what follows the sync pulse is not locked to a stimulus."""
     clean_uv = [sweeps.samples_uv[sweeps.fault == Fault.NONE] for sweeps in run.sweeps]
     info, profile = run.cutter.info, run.settings.plan.expectations
@@ -35,7 +35,7 @@ def eeg_findings(run: MutedRun, *, marks: bool) -> list[Finding]:
     return [*findings, _noise(run, sweeps_uv), _leak(run), _no_sound(sweeps_uv, marks=marks)]
 
 
-def _electrodes(run: MutedRun) -> Finding:
+def _electrodes(run: MutedRun) -> RigFinding:
     off = [str(c) for c in run.settings.amplifier.eeg_channels if c in run.leads_off]
     faults = np.concatenate([np.empty(0), *(sweeps.fault for sweeps in run.sweeps)])
     if not (off or len(faults)):
@@ -52,7 +52,7 @@ def _electrodes(run: MutedRun) -> Finding:
     )
 
 
-def _mains(run: MutedRun) -> Finding:
+def _mains(run: MutedRun) -> RigFinding:
     if not run.hums:
         return skipped("mains", "the amplifier sent no unbroken second of EEG")
     mains_hz, mains_uv = sorted(run.hums, key=lambda hum: hum[1])[len(run.hums) // 2]
@@ -68,7 +68,7 @@ def _mains(run: MutedRun) -> Finding:
     )
 
 
-def _noise(run: MutedRun, sweeps_uv: Floats) -> Finding:
+def _noise(run: MutedRun, sweeps_uv: Floats) -> RigFinding:
     plan = run.settings.plan
     noise_uv = float(np.sqrt(np.median(np.mean(sweeps_uv**2, axis=1))))
     reject_uv = run.settings.criteria.reject_uv or plan.expectations.reject_uv
@@ -87,7 +87,7 @@ def _noise(run: MutedRun, sweeps_uv: Floats) -> Finding:
     )
 
 
-def _leak(run: MutedRun) -> Finding:
+def _leak(run: MutedRun) -> RigFinding:
     if len(run.pulses_uv) < MIN_SWEEPS:
         return skipped("leak", "it needs one unbroken stream of EEG")
     pulses_uv = np.array(run.pulses_uv)
@@ -101,7 +101,7 @@ def _leak(run: MutedRun) -> Finding:
     )
 
 
-def _no_sound(sweeps_uv: Floats, *, marks: bool) -> Finding:
+def _no_sound(sweeps_uv: Floats, *, marks: bool) -> RigFinding:
     """Compares the average with those of the same sweeps under random signs."""
     weights = 1 / np.maximum(np.mean(sweeps_uv**2, axis=1), np.finfo(np.float32).tiny)
     # A few very quiet sweeps must not become the whole average.

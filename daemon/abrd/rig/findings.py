@@ -7,7 +7,7 @@ from abrd_protocol.model import Model
 Status = Literal["pass", "warn", "fail", "skipped"]
 
 
-class Finding(Model):
+class RigFinding(Model):
     name: str
     status: Status
     detail: str
@@ -19,16 +19,16 @@ class Finding(Model):
 class CheckReport(Model):
     passed: bool
     """Nothing failed."""
-    findings: list[Finding]
+    findings: list[RigFinding]
 
 
 def judged(
     name: str, detail: str, fix: str, *, fail: bool, warn: bool = False, **figures: float
-) -> Finding:
+) -> RigFinding:
     status: Status = "fail" if fail else "warn" if warn else "pass"
     fix = "" if status == "pass" else fix
-    return Finding(name=name, status=status, detail=detail, fix=fix, figures=figures)
+    return RigFinding(name=name, status=status, detail=detail, fix=fix, figures=figures)
 
 
-def skipped(name: str, why: str) -> Finding:
-    return Finding(name=name, status="skipped", detail=why)
+def skipped(name: str, why: str) -> RigFinding:
+    return RigFinding(name=name, status="skipped", detail=why)

@@ -8,7 +8,7 @@ from scipy import signal
 
 from abrd.analysis.profiles import Profile
 from abrd.engine.signal.filters import amplifier_sections, band_sections
-from abrd.rig.findings import Finding, judged, skipped
+from abrd.rig.findings import RigFinding, judged, skipped
 from abrd_drivers.amplifiers.band import Band
 from abrd_protocol.arrays import Floats
 
@@ -31,7 +31,7 @@ TELLING_DB = -12.0
 
 def signal_findings(
     trace_uv: Floats, sample_rate_hz: float, band: Band | None, profile: Profile
-) -> list[Finding]:
+) -> list[RigFinding]:
     """`trace_uv` is unbroken and finite."""
     if len(trace_uv) < SHORTEST_S * sample_rate_hz or not np.ptp(trace_uv):
         return [skipped(name, "it needs an unbroken stretch of live EEG") for name in NAMES]
@@ -44,7 +44,7 @@ def signal_findings(
     ]
 
 
-def _channel(trace_uv: Floats) -> Finding:
+def _channel(trace_uv: Floats) -> RigFinding:
     """Pulses are rare and sudden. Their two edges take about a thousandth of the time."""
     steps_uv = np.abs(np.diff(trace_uv))
     usual_uv, tall_uv = np.quantile(steps_uv, (1 - RARE_CHANGES, 0.9995))
@@ -58,7 +58,7 @@ def _channel(trace_uv: Floats) -> Finding:
     )
 
 
-def _scale(trace_uv: Floats, sample_rate_hz: float, profile: Profile) -> Finding:
+def _scale(trace_uv: Floats, sample_rate_hz: float, profile: Profile) -> RigFinding:
     size = round(PIECE_S * sample_rate_hz)
     filtered_uv = signal.sosfilt(
         band_sections(profile.band_hz, sample_rate_hz), trace_uv - trace_uv[0]
@@ -78,7 +78,7 @@ def _scale(trace_uv: Floats, sample_rate_hz: float, profile: Profile) -> Finding
     )
 
 
-def _spectrum(trace_uv: Floats, sample_rate_hz: float, band: Band | None) -> Finding:
+def _spectrum(trace_uv: Floats, sample_rate_hz: float, band: Band | None) -> RigFinding:
     """With the stated filter undone, it must fall with frequency as EEG does."""
     if len(trace_uv) < SPECTRUM_S * sample_rate_hz:
         return skipped("spectrum", f"it needs {SPECTRUM_S:g} s of unbroken EEG")

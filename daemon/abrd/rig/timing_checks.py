@@ -3,7 +3,7 @@
 import numpy as np
 
 from abrd.engine.guards.watchdog import NO_TRIGGERS, WRONG_TRIGGERS
-from abrd.rig.findings import Finding, judged, skipped
+from abrd.rig.findings import RigFinding, judged, skipped
 from abrd.rig.muted_run import MutedRun
 
 FEW_MATCHED, MOST_MATCHED = 0.9, 0.98
@@ -15,11 +15,11 @@ MIN_INTERVALS = 30
 UNDERFLOWS = 2
 
 
-def timing_findings(run: MutedRun) -> list[Finding]:
+def timing_findings(run: MutedRun) -> list[RigFinding]:
     return [_samples(run), _underflows(run), _triggers(run), *_clocks(run)]
 
 
-def _samples(run: MutedRun) -> Finding:
+def _samples(run: MutedRun) -> RigFinding:
     info = run.cutter.info
     return judged(
         "amplifier",
@@ -33,7 +33,7 @@ def _samples(run: MutedRun) -> Finding:
     )
 
 
-def _underflows(run: MutedRun) -> Finding:
+def _underflows(run: MutedRun) -> RigFinding:
     return judged(
         "underflows",
         f"the sound card ran dry {run.underflows} times",
@@ -44,7 +44,7 @@ def _underflows(run: MutedRun) -> Finding:
     )
 
 
-def _triggers(run: MutedRun) -> Finding:
+def _triggers(run: MutedRun) -> RigFinding:
     share = len(run.matches) / run.played
     surplus = run.triggers > SURPLUS_TRIGGERS * run.played
     if not run.triggers:
@@ -70,7 +70,7 @@ def _triggers(run: MutedRun) -> Finding:
     )
 
 
-def _clocks(run: MutedRun) -> list[Finding]:
+def _clocks(run: MutedRun) -> list[RigFinding]:
     played_s = np.diff([match.click.time_s for match in run.matches])
     seen_s = np.diff([match.trigger_s for match in run.matches])
     whole = np.abs(seen_s - played_s) < BREAK_S

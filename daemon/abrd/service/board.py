@@ -28,7 +28,7 @@ from abrd_protocol.replacing import Key, answered_by, key_of, replaces_all, unwr
 from abrd_protocol.results import RunInfo
 
 
-class Board:
+class EventBoard:
     def __init__(self) -> None:
         self._latest: dict[Key, Event] = {}
 

@@ -60,7 +60,7 @@ class Cue(Enum):
 
 
 @dataclass(frozen=True)
-class Move:
+class Transition:
     to: Stage | None = None
     """None stays."""
     sets: Hold | None = None
@@ -90,37 +90,41 @@ THE_RUNS_OWN = (Hold.NO_LEVEL, Hold.CHANGE_SIDES)
 #   is queued on reaching IDLE is handed back, to be reported as not done.
 #
 # A text is a refusal. A pair that is missing is a MisuseError.
-TRANSITIONS: list[tuple[Cue, tuple[Stage, ...], Move | str]] = [
-    (Cue.START, (IDLE,), Move(OPENING, lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
+TRANSITIONS: list[tuple[Cue, tuple[Stage, ...], Transition | str]] = [
+    (Cue.START, (IDLE,), Transition(OPENING, lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
     (Cue.START, (OPENING, RECORDING), "a run is in progress; stop it first"),
     (Cue.START, (CANCELLING, STOPPING), "the last run is still being stopped; try again"),
-    (Cue.PAUSE, ANY, Move(sets=Hold.PAUSED)),
-    (Cue.RESUME, (OPENING, RECORDING), Move(lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
+    (Cue.PAUSE, ANY, Transition(sets=Hold.PAUSED)),
+    (Cue.RESUME, (OPENING, RECORDING), Transition(lifts=UNTIL_SOMEONE_ASKS, needs_amplifier=True)),
     (Cue.RESUME, (IDLE, CANCELLING, STOPPING), "no run is in progress"),
-    (Cue.STEER, (RECORDING,), Move()),
+    (Cue.STEER, (RECORDING,), Transition()),
     (Cue.STEER, (OPENING,), "the run is still starting"),
     (Cue.STEER, (IDLE, CANCELLING, STOPPING), "no run is in progress"),
-    (Cue.STOP, (OPENING,), Move(CANCELLING)),
-    (Cue.STOP, (RECORDING,), Move(STOPPING)),
-    (Cue.STOP, (IDLE, CANCELLING, STOPPING), Move()),
-    (Cue.MEASURE, ANY, Move(sets=Hold.IMPEDANCE, needs_amplifier=True, needs_silence=True)),
-    (Cue.MEASURED, ANY, Move(lifts=(Hold.IMPEDANCE,))),
-    (Cue.OPENED, (OPENING,), Move(RECORDING, sets=Hold.NO_LEVEL)),
+    (Cue.STOP, (OPENING,), Transition(CANCELLING)),
+    (Cue.STOP, (RECORDING,), Transition(STOPPING)),
+    (Cue.STOP, (IDLE, CANCELLING, STOPPING), Transition()),
+    (Cue.MEASURE, ANY, Transition(sets=Hold.IMPEDANCE, needs_amplifier=True, needs_silence=True)),
+    (Cue.MEASURED, ANY, Transition(lifts=(Hold.IMPEDANCE,))),
+    (Cue.OPENED, (OPENING,), Transition(RECORDING, sets=Hold.NO_LEVEL)),
     (Cue.OPENED, (CANCELLING,), "the run was stopped before it began"),
-    (Cue.NOT_OPENED, (OPENING, CANCELLING), Move(IDLE)),
-    (Cue.LEVEL_WANTED, (RECORDING, STOPPING), Move(lifts=THE_RUNS_OWN)),
-    (Cue.NO_LEVEL_WANTED, (RECORDING, STOPPING), Move(sets=Hold.NO_LEVEL, lifts=THE_RUNS_OWN)),
+    (Cue.NOT_OPENED, (OPENING, CANCELLING), Transition(IDLE)),
+    (Cue.LEVEL_WANTED, (RECORDING, STOPPING), Transition(lifts=THE_RUNS_OWN)),
+    (
+        Cue.NO_LEVEL_WANTED,
+        (RECORDING, STOPPING),
+        Transition(sets=Hold.NO_LEVEL, lifts=THE_RUNS_OWN),
+    ),
     (
         Cue.OTHER_SIDE_WANTED,
         (RECORDING, STOPPING),
-        Move(sets=Hold.CHANGE_SIDES, lifts=THE_RUNS_OWN),
+        Transition(sets=Hold.CHANGE_SIDES, lifts=THE_RUNS_OWN),
     ),
-    (Cue.FAILED, (RECORDING, STOPPING), Move(STOPPING)),
-    (Cue.CLOSED, (RECORDING,), Move(OPENING, lifts=THE_RUNS_OWN)),  # IDLE with no more work
-    (Cue.CLOSED, (STOPPING,), Move(IDLE, lifts=THE_RUNS_OWN)),
-    (Cue.AMPLIFIER_LOST, ANY, Move(sets=Hold.NO_AMPLIFIER)),
-    (Cue.AMPLIFIER_BACK, ANY, Move(lifts=(Hold.NO_AMPLIFIER,))),
-    (Cue.LONG_BREAK, ANY, Move(sets=Hold.LONG_BREAK)),
+    (Cue.FAILED, (RECORDING, STOPPING), Transition(STOPPING)),
+    (Cue.CLOSED, (RECORDING,), Transition(OPENING, lifts=THE_RUNS_OWN)),  # IDLE with no more work
+    (Cue.CLOSED, (STOPPING,), Transition(IDLE, lifts=THE_RUNS_OWN)),
+    (Cue.AMPLIFIER_LOST, ANY, Transition(sets=Hold.NO_AMPLIFIER)),
+    (Cue.AMPLIFIER_BACK, ANY, Transition(lifts=(Hold.NO_AMPLIFIER,))),
+    (Cue.LONG_BREAK, ANY, Transition(sets=Hold.LONG_BREAK)),
 ]
 _MOVES = {(cue, stage): move for cue, stages, move in TRANSITIONS for stage in stages}
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import AmplifierLost
 from abrd.service.amplifier_link import Arrival
-from abrd.service.board import Board, opening_events
+from abrd.service.board import EventBoard, opening_events
 from abrd.service.snapshots import EegWindow, Snapshots
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.amplifiers.settings import AmplifierSettings
@@ -25,7 +25,7 @@ class Publisher:
         """Without `live` nobody is watching, and nothing goes by the clock."""
         self._amplifier, self._live = amplifier, live
         self._marker = ThreadPoolExecutor(1)
-        self.board = Board()
+        self.board = EventBoard()
         self.outbox: list[Event] = []
         self._eeg: EegWindow | None = None
         self._snapshots: Snapshots | None = None

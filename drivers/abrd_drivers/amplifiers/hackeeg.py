@@ -9,8 +9,8 @@ import numpy as np
 from abrd_drivers.amplifiers import ads1299
 from abrd_drivers.amplifiers import hackeeg_frames as frames
 from abrd_drivers.amplifiers.base import Amplifier, Block, Reading, StreamInfo
-from abrd_drivers.amplifiers.hackeeg_board import Board
-from abrd_drivers.amplifiers.hackeeg_clock import Run, SampleClock, measure_period_us
+from abrd_drivers.amplifiers.hackeeg_board import HackEegBoard
+from abrd_drivers.amplifiers.hackeeg_clock import SampleClock, SampleRun, measure_period_us
 from abrd_drivers.amplifiers.hackeeg_setup import (
     CONFIG1_BY_RATE_HZ,
     FULL_SCALE_COUNTS,
@@ -53,7 +53,7 @@ bias_drive = false       # needs jumper JP9 on 1-2
     def __init__(self, address: str, settings: AmplifierSettings) -> None:
         super().__init__(address, settings)
         self._options = settings.parse_options(HackEegOptions)
-        self._board = Board(address, self.drops)
+        self._board = HackEegBoard(address, self.drops)
         self._stream: _Stream | None = None
         self._unread: list[Reading] = []
         self._rate_hz = 0
@@ -174,7 +174,7 @@ class _Stream:
             )
         return readings
 
-    def _triggers(self, run: Run) -> tuple[float, ...]:
+    def _triggers(self, run: SampleRun) -> tuple[float, ...]:
         """An edge lies between two samples. One that fell into a gap has no time, and is lost."""
         levels = frames.gpio_levels(run.payloads, self._gpio)
         was_low = np.concatenate(([self._low_until == run.first_sample], ~levels[:-1]))

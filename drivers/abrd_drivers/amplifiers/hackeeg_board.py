@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abrd_drivers.amplifiers.drops import DropLog
-from abrd_drivers.amplifiers.hackeeg_frames import FrameParser, Payloads
+from abrd_drivers.amplifiers.hackeeg_frames import HackEegParser, Payloads
 from abrd_drivers.amplifiers.hackeeg_setup import CONFIG1_ADDRESS, Register
 from abrd_drivers.amplifiers.serial_link import SerialLink
 from abrd_drivers.errors import AmplifierError
@@ -23,17 +23,17 @@ LINE_END = b"\n "
 """The stock firmware ends `status` and `rreg` deaf to USB, until it reads one more byte."""
 
 
-class Board:
+class HackEegBoard:
     def __init__(self, device: str, drops: DropLog) -> None:
         self._link = SerialLink(device)
         self._drops = drops
-        self._parser = FrameParser()
+        self._parser = HackEegParser()
         self._early_frames: list[Payloads] = []
 
     def connect(self) -> int:
         """From any mode, streaming or not, to idle in JSON mode. Returns the channel count."""
         self._link.open(BAUD)
-        self._parser = FrameParser()
+        self._parser = HackEegParser()
         for _ in range(GREETINGS):
             # Whichever mode it is in, it refuses some of these. The status reply marks their end.
             self._link.write(b"\nsdatac\njsonlines\n" + _encode("sdatac") + _encode("status"))
@@ -81,7 +81,7 @@ class Board:
     def start(self, frames: int) -> Payloads:
         """Starts the stream, and returns at least its first `frames` frames."""
         self.command("start")
-        self._parser, self._early_frames = FrameParser(), []
+        self._parser, self._early_frames = HackEegParser(), []
         self.command("rdatac")
         deadline_s = time.monotonic() + REPLY_TIMEOUT_S
         while sum(map(len, self._early_frames)) < frames:

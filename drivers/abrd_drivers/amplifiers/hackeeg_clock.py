@@ -19,7 +19,7 @@ MAX_PAUSE_US = 60_000_000
 
 
 @dataclass(frozen=True)
-class Run:
+class SampleRun:
     """Consecutive samples."""
 
     first_sample: int
@@ -47,7 +47,7 @@ class SampleClock:
         self._held: Payloads | None = None
         self._last_sample = -1
 
-    def place(self, payloads: Payloads) -> list[Run]:
+    def place(self, payloads: Payloads) -> list[SampleRun]:
         """The very first frame serves only as a reference for the second."""
         if not len(payloads):
             return []
@@ -63,7 +63,7 @@ class SampleClock:
         runs = []
         for start, end in pairwise(cuts):
             first = 0 if restarts[start] else self._last_sample + 1 + int(lost[start])
-            runs.append(Run(first, frames[1 + start : 1 + end], bool(restarts[start])))
+            runs.append(SampleRun(first, frames[1 + start : 1 + end], bool(restarts[start])))
             self._last_sample = first + end - start - 1
         return runs
 

@@ -37,7 +37,7 @@ _TOKEN = re.compile(
 )
 
 
-class FrameParser:
+class HackEegParser:
     """Gives the same frames however the bytes are split. Holds a binary frame until more come."""
 
     def __init__(self) -> None:

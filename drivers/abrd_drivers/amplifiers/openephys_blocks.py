@@ -10,7 +10,12 @@ import numpy as np
 
 from abrd_drivers.amplifiers.base import Block, Reading, StreamInfo
 from abrd_drivers.amplifiers.drops import DropLog
-from abrd_drivers.amplifiers.openephys_messages import Data, MalformedError, RisingEdge, parse
+from abrd_drivers.amplifiers.openephys_messages import (
+    DataMessage,
+    MalformedError,
+    RisingEdge,
+    parse,
+)
 from abrd_protocol.amplifier import MAX_CHANNELS
 
 BLOCKS_TO_LEARN = 2
@@ -33,7 +38,7 @@ class BlockAssembler:
 
     def _relearn(self) -> None:
         self._channels: set[int] = set()
-        self._groups: list[Data] = []
+        self._groups: list[DataMessage] = []
         self._incomplete = 0
 
     def feed(self, frames: list[bytes]) -> list[Reading]:
@@ -43,7 +48,7 @@ class BlockAssembler:
             self._drops.add(f"a message: {error}")
             return []
         self._follow_numbering(number)
-        if isinstance(content, Data):
+        if isinstance(content, DataMessage):
             return self._add(content)
         if isinstance(content, RisingEdge) and self._trigger_line in (None, content.line):
             trigger = content.sample - 0.5  # the line rose between this sample and the last
@@ -59,7 +64,7 @@ class BlockAssembler:
         elif last is not None and number > last + 1:
             self._drops.add(f"{number - last - 1} messages on their way here")
 
-    def _add(self, data: Data) -> list[Reading]:
+    def _add(self, data: DataMessage) -> list[Reading]:
         is_new = self._channels and not data.channels_uv.keys() <= self._channels
         if is_new or self._source != (data.stream, data.sample_rate_hz):
             self._source = (data.stream, data.sample_rate_hz)
@@ -81,7 +86,7 @@ class BlockAssembler:
         )
         return [info, *self._finish_groups()]
 
-    def _group(self, data: Data) -> None:
+    def _group(self, data: DataMessage) -> None:
         if not self._groups or self._groups[-1].first_sample != data.first_sample:
             self._groups.append(data)
             return
@@ -110,7 +115,7 @@ class BlockAssembler:
             self._relearn()
         return blocks
 
-    def _block(self, group: Data) -> Block:
+    def _block(self, group: DataMessage) -> Block:
         triggers = tuple(sorted(self._triggers))
         self._triggers.clear()
         columns = [group.channels_uv[number] for number in sorted(group.channels_uv)]

@@ -29,7 +29,7 @@ class MalformedError(ValueError):
 
 
 @dataclass(frozen=True)
-class Data:
+class DataMessage:
     stream: str
     sample_rate_hz: float
     first_sample: int
@@ -63,7 +63,7 @@ class _Event(Model):
     sample_num: _SampleNumber
 
 
-def parse(frames: list[bytes]) -> tuple[int, Data | RisingEdge | None]:
+def parse(frames: list[bytes]) -> tuple[int, DataMessage | RisingEdge | None]:
     """The message's number, and what is of use in it. Raises MalformedError."""
     if len(frames) not in (2, 3):
         raise MalformedError(f"it has {len(frames)} frame(s), not 2 or 3")
@@ -107,14 +107,14 @@ def _floats(payload: bytes, count: int) -> Floats32:
     return np.frombuffer(payload, SAMPLE_TYPE)
 
 
-def _one_channel(content: dict[str, Any], payload: bytes) -> Data | None:
+def _one_channel(content: dict[str, Any], payload: bytes) -> DataMessage | None:
     header = _OneChannel.model_validate(content)
     samples = _floats(payload, header.num_samples)
     if kind := _KIND.search(header.channel_name.upper()):
         with np.errstate(over="ignore", invalid="ignore"):
             samples = samples * np.float32(UV_PER_UNIT[kind[1]])
     channels = {header.channel_num: samples}
-    data = Data(header.stream, header.sample_rate, header.sample_num, channels)
+    data = DataMessage(header.stream, header.sample_rate, header.sample_num, channels)
     return data if len(samples) else None
 
 

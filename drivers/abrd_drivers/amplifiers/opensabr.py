@@ -8,7 +8,12 @@ import numpy as np
 
 from abrd_drivers.amplifiers import ads1299
 from abrd_drivers.amplifiers.base import Amplifier, Block, Reading, StreamInfo
-from abrd_drivers.amplifiers.opensabr_packets import FULL_SCALE_COUNTS, Data, Kind, PacketParser
+from abrd_drivers.amplifiers.opensabr_packets import (
+    FULL_SCALE_COUNTS,
+    DataPacket,
+    Kind,
+    PacketParser,
+)
 from abrd_drivers.amplifiers.serial_link import SerialLink
 from abrd_drivers.amplifiers.settings import MONTAGE_TEMPLATE, AmplifierSettings
 from abrd_drivers.errors import AmplifierError, InputError, UnsuitableAmplifierError
@@ -69,7 +74,7 @@ impedance = true         # measured with 6 nA, never during sound
         )
         self._link = SerialLink(address)
         self._parser = PacketParser()
-        self._packets: deque[Data | Kind] = deque()
+        self._packets: deque[DataPacket | Kind] = deque()
         self._last: tuple[int, int] | None = None
         """The last packet's number and first sample."""
 
@@ -88,7 +93,9 @@ impedance = true         # measured with 6 nA, never during sound
             if time.monotonic() >= deadline_s:
                 break
         packets, self._packets = self._packets, deque()
-        return [each for data in packets if isinstance(data, Data) for each in self._convert(data)]
+        return [
+            each for data in packets if isinstance(data, DataPacket) for each in self._convert(data)
+        ]
 
     def impedances_kohm(self) -> dict[int, float]:
         found, rate_hz = {}, self._options.sample_rate_hz
@@ -148,7 +155,7 @@ impedance = true         # measured with 6 nA, never during sound
                 next_sample = block.first_sample + len(block.samples_uv)
         return np.concatenate(blocks)
 
-    def _convert(self, data: Data) -> list[Reading]:
+    def _convert(self, data: DataPacket) -> list[Reading]:
         rows, channels = data.counts.shape
         if (data.sample_rate_hz, channels) != (self._info.sample_rate_hz, CHANNELS):
             raise UnsuitableAmplifierError(

@@ -30,7 +30,7 @@ _HEADER_BYTES = {kind.value: 19 if kind is Kind.SPECS else 12 for kind in Kind}
 
 
 @dataclass(frozen=True)
-class Data:
+class DataPacket:
     number: int
     """Wraps at 256."""
     sample_rate_hz: int
@@ -45,9 +45,9 @@ class PacketParser:
         self.bytes_skipped = 0
         self._pending = b""
 
-    def feed(self, data: bytes) -> list[Data | Kind]:
+    def feed(self, data: bytes) -> list[DataPacket | Kind]:
         buffer, position = self._pending + data, 0
-        packets: list[Data | Kind] = []
+        packets: list[DataPacket | Kind] = []
         while found := _next_header(buffer, position, len(buffer)):
             start, end = found
             self.bytes_skipped += start - position
@@ -65,7 +65,7 @@ class PacketParser:
                 counts = np.frombuffer(buffer[end : end + size], ">i4").astype(np.int32)
                 fits = counts.min() >= -FULL_SCALE_COUNTS and counts.max() <= FULL_SCALE_COUNTS
                 if is_followed or (fits and not _next_header(buffer, end, end + size)):
-                    packets.append(Data(number, rate_hz, counts.reshape(rows, channels)))
+                    packets.append(DataPacket(number, rate_hz, counts.reshape(rows, channels)))
                     position = end + size
                     continue
             self.bytes_skipped += end - start

@@ -13,7 +13,7 @@ from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.amplifiers.base import Amplifier, Block, Reading, StreamInfo
 from abrd_drivers.amplifiers.serial_link import SerialLink
 from abrd_drivers.amplifiers.settings import MONTAGE_TEMPLATE, AmplifierSettings
-from abrd_drivers.amplifiers.spikerbox_frames import FrameParser, Frames, MessageFilter
+from abrd_drivers.amplifiers.spikerbox_frames import Frames, MessageFilter, SpikerBoxParser
 from abrd_drivers.errors import AmplifierError, UnsuitableAmplifierError
 from abrd_protocol.model import StrictModel
 
@@ -94,7 +94,7 @@ sync_channel = 2         # the sync pulse, attenuated
         self._forget()
 
     def _forget(self) -> None:
-        self._messages, self._parser = MessageFilter(), FrameParser()
+        self._messages, self._parser = MessageFilter(), SpikerBoxParser()
         self._unread: list[Frames] = []
         self._info: StreamInfo | None = None
         self._next_sample = 0

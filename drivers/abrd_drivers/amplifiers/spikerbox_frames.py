@@ -74,7 +74,7 @@ class MessageFilter:
             self.filters_hz[name.decode(), int(channel)] = float(corner)
 
 
-class FrameParser:
+class SpikerBoxParser:
     """Gives the same frames however the bytes are split. Holds the last two until more come."""
 
     def __init__(self) -> None:

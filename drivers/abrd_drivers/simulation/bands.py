@@ -20,7 +20,7 @@ STEP_S = 0.25e-3
 RINGING_S = 0.012  # room for the filters to ring in
 
 
-class Bank:
+class FilterBank:
     def __init__(self, sample_rate_hz: float) -> None:
         self.sample_rate_hz = sample_rate_hz
         self.step = round(STEP_S * sample_rate_hz)

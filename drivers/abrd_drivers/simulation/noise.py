@@ -15,7 +15,7 @@ MAINS_HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 5: 0.1}
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseModel:
+class EegNoise:
     rms_uv: float = 2.5
     """At 30-1500 Hz, when calm."""
     tilt_db: float = 0.0
@@ -32,7 +32,7 @@ class NoiseModel:
     """Peak height of the fundamental."""
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, kind: str = "typical") -> "NoiseModel":
+    def draw(cls, rng: np.random.Generator, kind: str = "typical") -> "EegNoise":
         """One subject's noise: 1.3-3.5 uV from the 5th to the 95th centile, median 2.5."""
         rms_uv = np.interp(rng.random(), (0, 0.05, 0.5, 0.95, 1), (1.0, 1.3, 2.5, 3.5, 4.2))
         return replace(
@@ -44,18 +44,18 @@ class NoiseModel:
 
 
 NOISE_KINDS = {
-    "steady": NoiseModel(),
-    "restless": NoiseModel(restlessness=0.5),
-    "heavy-tailed": NoiseModel(restlessness=0.35, spell_s=0.03, spikes_hz=3.0),
-    "mains": NoiseModel(mains_uv=8.0),
-    "typical": NoiseModel(restlessness=0.25, spell_s=4.0, spikes_hz=0.3, mains_uv=1.5),
+    "steady": EegNoise(),
+    "restless": EegNoise(restlessness=0.5),
+    "heavy-tailed": EegNoise(restlessness=0.35, spell_s=0.03, spikes_hz=3.0),
+    "mains": EegNoise(mains_uv=8.0),
+    "typical": EegNoise(restlessness=0.25, spell_s=4.0, spikes_hz=0.3, mains_uv=1.5),
 }
 
 
 class NoiseSource:
     """Endless noise. It is made in fixed blocks, so the sizes asked for do not change it."""
 
-    def __init__(self, model: NoiseModel, sample_rate_hz: float, rng: np.random.Generator) -> None:
+    def __init__(self, model: EegNoise, sample_rate_hz: float, rng: np.random.Generator) -> None:
         self._model = model
         self._rate_hz = sample_rate_hz
         self._rng = rng
@@ -119,7 +119,7 @@ class NoiseSource:
         return self._model.mains_uv * hum
 
 
-def _shaping_kernel(model: NoiseModel, sample_rate_hz: float) -> Floats:
+def _shaping_kernel(model: EegNoise, sample_rate_hz: float) -> Floats:
     size = 2 ** int(np.ceil(np.log2(0.2 * sample_rate_hz)))
     frequency_hz = np.maximum(np.fft.rfftfreq(size, 1 / sample_rate_hz), 1)
     level_db = np.interp(np.log(frequency_hz), np.log(SPECTRUM_HZ), SPECTRUM_DB)

@@ -11,7 +11,7 @@ from abrd_drivers.simulation.noise import NoiseSource
 from abrd_drivers.simulation.scene import LONGEST_STIMULUS_S
 from abrd_drivers.simulation.settings import SimulationSettings
 from abrd_drivers.simulation.sounds import Sound
-from abrd_drivers.simulation.subject import TIMES_MS, Head, RecordedSweeps, Wave
+from abrd_drivers.simulation.subject import TIMES_MS, Component, Head, RecordedSweeps
 from abrd_drivers.sound.settings import SoundSettings
 from abrd_protocol.arrays import Floats, Floats32
 from abrd_protocol.model import EARS
@@ -108,7 +108,7 @@ class SimulatedRig:
             samples_uv=recorded.take_uv(self.head.level_db(sound)).astype(np.float32)[:, None],
         )
 
-    def _add(self, wave: Wave, at_ms: float) -> None:
+    def _add(self, wave: Component, at_ms: float) -> None:
         per_ms = self._true_rate_hz / 1000
         at = at_ms * per_ms
         start = max(self._first_sample, int(at) + 1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abrd_drivers.simulation.bands import STEP_S, WIDEST_HZ, Bank
+from abrd_drivers.simulation.bands import STEP_S, WIDEST_HZ, FilterBank
 from abrd_drivers.simulation.earphone import level_db_spl
 from abrd_drivers.simulation.listener import Stretch
 from abrd_drivers.simulation.sounds import Sound, describe
@@ -45,7 +45,7 @@ class _Peak(NamedTuple):
 class SceneReader:
     def __init__(self, sample_rate_hz: float) -> None:
         self._rate_hz = sample_rate_hz
-        self._bank = bank = Bank(sample_rate_hz)
+        self._bank = bank = FilterBank(sample_rate_hz)
         distances = np.arange(len(bank.centres_hz))
         self._lobes = (10 ** (np.interp(distances, LOBE_BANDS, LOBE_DB) / 20)).tolist()
         self._ringing_steps = (1 + 1 / (2 * np.pi * bank.widths_hz * STEP_S)).tolist()

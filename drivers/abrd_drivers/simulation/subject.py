@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from abrd_drivers.simulation.cochlea import Cochlea, Stirred
 from abrd_drivers.simulation.ear import GROWTH_DB, RESPONSE_MS, SimulatedEar, likely_loss
 from abrd_drivers.simulation.earphone import NHL_REFERENCE_DB_PESPL
-from abrd_drivers.simulation.noise import NoiseModel
+from abrd_drivers.simulation.noise import EegNoise
 from abrd_drivers.simulation.settings import Audiogram, SimulationSettings
 from abrd_drivers.simulation.sounds import Sound
 from abrd_protocol.arrays import Floats
@@ -29,7 +29,7 @@ TIMES_MS = np.arange(0.0, RESPONSE_MS, 0.02)
 SPREAD_STEP_MS = 0.7 / 16  # so that a pip's spread at each octave of 1 kHz is one of the steps
 
 
-class Wave(NamedTuple):
+class Component(NamedTuple):
     """A part of what the electrodes see: `size` times a shape on `TIMES_MS`."""
 
     delay_ms: float
@@ -67,7 +67,7 @@ class Head:
             ear: Cochlea(settings.audiogram(ear), self._losses[ear], harsh=settings.harsh)
             for ear in EARS
         }
-        self.noise = NoiseModel.draw(rng, settings.noise)
+        self.noise = EegNoise.draw(rng, settings.noise)
         if settings.noise_uv is not None:
             scale = settings.noise_uv / self.noise.rms_uv
             self.noise = replace(
@@ -85,10 +85,10 @@ class Head:
 
     def answer(
         self, ear: Ear, sound: Sound, noise_db_spl: Mapping[Ear, float], route: Route = "air"
-    ) -> Iterator[Wave]:
+    ) -> Iterator[Component]:
         """To a sound at one ear, given the noise in each earphone. They come in order of onset."""
         level_db, delay_ms = self.level_db(sound), self._human * sound.delay_ms
-        yield Wave(
+        yield Component(
             delay_ms, sound.polarity, self._microphonic_uv(ear, round(2 * level_db) / 2), ear
         )
         for side, cochlea in self._cochleas.items():
@@ -108,9 +108,9 @@ class Head:
             yield self._brainstem(side, sound, stirred, late_ms)
             if side == ear and self.ears[ear].muscle_uv:
                 muscle_uv = self._muscle_uv(ear, stirred.threshold_db, round(stirred.level_db))
-                yield Wave(delay_ms, stirred.size, muscle_uv, ear)
+                yield Component(delay_ms, stirred.size, muscle_uv, ear)
 
-    def _brainstem(self, ear: Ear, sound: Sound, stirred: Stirred, delay_ms: float) -> Wave:
+    def _brainstem(self, ear: Ear, sound: Sound, stirred: Stirred, delay_ms: float) -> Component:
         threshold_db, level_db, size, _ = stirred
         size *= self._place(ear, threshold_db).amplitude_uv(level_db)
         if self._gains_from_chirps and sound.alignment:
@@ -118,7 +118,7 @@ class Head:
             size *= 1 + sound.alignment * gain * float(np.interp(level_db, CHIRP_FADE_DB, (1, 0)))
         # Shapes are kept for whole decibels and a few spreads, since each is slow to make.
         steps = round(2 * math.log2(max(1.0, self._human * sound.spread_ms / SPREAD_STEP_MS)))
-        return Wave(
+        return Component(
             delay_ms, size, self._brainstem_uv(ear, threshold_db, round(level_db), steps), ear
         )
 

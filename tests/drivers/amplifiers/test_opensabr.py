@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abrd_drivers.amplifiers import opensabr
-from abrd_drivers.amplifiers.opensabr_packets import Data, Kind, PacketParser
+from abrd_drivers.amplifiers.opensabr_packets import DataPacket, Kind, PacketParser
 from abrd_drivers.errors import AmplifierError
 from abrd_drivers.simulation.wires import WIRES
 from support.amplifiers import blocks, gaps, infos, mutate, opened, playing, read_until, split
@@ -25,7 +25,7 @@ def packet(number, rows=20):
 def parse(pieces):
     parser = PacketParser()
     found = [each for piece in (*pieces, ACK * 2) for each in parser.feed(piece)]
-    return [(each.number, each.counts.tolist()) for each in found if isinstance(each, Data)]
+    return [(each.number, each.counts.tolist()) for each in found if isinstance(each, DataPacket)]
 
 
 def whole(*numbers):

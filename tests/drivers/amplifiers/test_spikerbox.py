@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from abrd_drivers.amplifiers import spikerbox
 from abrd_drivers.amplifiers.arrival import ArrivalClock
 from abrd_drivers.amplifiers.band import Band
-from abrd_drivers.amplifiers.spikerbox_frames import FrameParser, MessageFilter
+from abrd_drivers.amplifiers.spikerbox_frames import MessageFilter, SpikerBoxParser
 from abrd_drivers.errors import AmplifierError, UnsuitableAmplifierError
 from abrd_drivers.simulation.wires.pty_port import PtyPort
 from support.amplifiers import infos, mutate, opened, read_until, repeating, samples, split
@@ -27,7 +27,7 @@ def frame(*values):
 
 def parse(chunks):
     """Each sample's values, with None for each that was lost."""
-    messages, parser, rows = MessageFilter(), FrameParser(), []
+    messages, parser, rows = MessageFilter(), SpikerBoxParser(), []
     for chunk in chunks:
         for frames in parser.feed(messages.feed(chunk)):
             rows += [None] * frames.lost_before + frames.counts.tolist()

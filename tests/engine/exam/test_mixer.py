@@ -2,7 +2,7 @@
 
 import pytest
 
-from abrd.engine.exam.mixer import Company
+from abrd.engine.exam.mixer import Mixer
 from abrd_drivers.sound.mix import Voice
 from support.loop import Loop
 
@@ -13,7 +13,7 @@ def together(voices, spans_db=UNKNOWN, battery="audiogram", masked=False):
     tracks = Loop(battery=battery).exam.tracks
     numbers = {track.run.name: track.run.track for track in tracks}
     asked = [Voice(numbers[name], level_db, masked) for name, level_db in voices.items()]
-    return len(Company(tracks).gather(asked, dict.fromkeys(range(8), spans_db))) == len(asked)
+    return len(Mixer(tracks).gather(asked, dict.fromkeys(range(8), spans_db))) == len(asked)
 
 
 @pytest.mark.parametrize(

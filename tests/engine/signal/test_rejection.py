@@ -7,14 +7,14 @@ from abrd.analysis.traces import Grid
 from abrd.engine.signal.raw_sweeps import condition_sweeps, raw_faults
 from abrd.engine.signal.sweeps import Fault
 from abrd_drivers.errors import InputError
-from abrd_drivers.simulation.noise import NoiseModel, NoiseSource
+from abrd_drivers.simulation.noise import EegNoise, NoiseSource
 
 BAND_HZ = (30.0, 1500.0)
 
 
 def eeg_uv(rate_hz, count=200):
     size = round(0.018 * rate_hz)
-    source = NoiseSource(NoiseModel(), rate_hz, np.random.default_rng(0))
+    source = NoiseSource(EegNoise(), rate_hz, np.random.default_rng(0))
     return source.take(count * size).reshape(count, size)
 
 

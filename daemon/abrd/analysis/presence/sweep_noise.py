@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abrd.analysis.presence.model.likelihood import Colour
+from abrd.analysis.presence.model.likelihood import NoiseCovariance
 from abrd_protocol.arrays import Floats
 
 MEMORY_SWEEPS = 4000
@@ -21,7 +21,7 @@ class NoiseModel:
         self._count = 0.0
         self._unfitted = 0
         self._log_variance = 0.0
-        self.colour: Colour | None = None
+        self.colour: NoiseCovariance | None = None
 
     @property
     def typical_uv(self) -> float:
@@ -40,16 +40,16 @@ class NoiseModel:
         self._log_variance += freedom * np.log(max(variance_uv2, LEAST_VARIANCE_UV2))
         self._unfitted += freedom
         if self._unfitted >= REFIT_GROWTH * self._count:
-            self.colour = Colour(_shrunk(self._scatter / self._count, self._count))
+            self.colour = NoiseCovariance(_shrunk(self._scatter / self._count, self._count))
             self._unfitted = 0
 
 
-def first_colour(features: Floats) -> Colour:
+def first_colour(features: Floats) -> NoiseCovariance:
     """For the run's first block, from its own squares, which no sweep's sign changes."""
     squares = features**2
     shares = squares / (squares.sum(axis=1, keepdims=True) + LEAST_VARIANCE_UV2)
     variances = shares.mean(axis=0)
-    return Colour(np.diag(variances + LEAST_VARIANCE_SHARE / len(variances)))
+    return NoiseCovariance(np.diag(variances + LEAST_VARIANCE_SHARE / len(variances)))
 
 
 def sweep_weights(white: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis.presence.model.likelihood import Colour
+from abrd.analysis.presence.model.likelihood import NoiseCovariance
 from abrd.analysis.presence.sweep_noise import NoiseModel, first_colour, sweep_weights
 from abrd_protocol.arrays import Floats
 
@@ -40,7 +40,7 @@ class Sums:
         """The RMS noise left in the average."""
         return float(np.sqrt(self._scatter.trace()) / self._weight)
 
-    def variance(self, colour: Colour) -> float:
+    def variance(self, colour: NoiseCovariance) -> float:
         """The average's noise covariance is this many times the colour's."""
         whitened = float(np.vdot(self._scatter @ colour.whitener, colour.whitener))
         return whitened / len(self._total) / self._weight**2

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis.presence.interference.impostors import Account, Source, accounts
-from abrd.analysis.presence.model.likelihood import Average, Colour, as_shares
+from abrd.analysis.presence.interference.impostors import NoiseHypothesis, Source, accounts
+from abrd.analysis.presence.model.likelihood import Features, NoiseCovariance, as_shares
 from abrd.analysis.presence.model.priors import Response
 from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.presence.model.weighing import Setting, Weighing
@@ -84,12 +84,12 @@ class Detector:
         """Sharpens the test with the response at another level."""
         self._prior = self._setting.bank.prior(self._level_db, self._sizes_uv, SIZE_SHARES, known)
 
-    def average(self) -> Average | None:
+    def average(self) -> Features | None:
         """None while there is no noise to weigh it by."""
         sums, colour = self.sums, self._noise.colour
         if colour is None or not sums.count or sums.noise_uv * math.sqrt(sums.count) < FROZEN_UV:
             return None
-        return Average(features=sums.average, colour=colour, variance=sums.variance(colour))
+        return Features(features=sums.average, colour=colour, variance=sums.variance(colour))
 
     def look(self, sweeps_uv: Floats, polarity: NDArray[np.int8], *, paired: bool) -> Finding:
         """Adds a block of accepted sweeps and weighs all so far."""
@@ -97,7 +97,7 @@ class Detector:
         sums.add(setting.space.features(sweeps_uv), polarity, self._noise, paired=paired)
         if (average := self.average()) is None:
             return Finding(too_quiet=sums.count > 0)
-        weighing = Weighing(setting, self._prior, [Account(average=average)])
+        weighing = Weighing(setting, self._prior, [NoiseHypothesis(average=average)])
         hinted = weighing.log_evidence > LOG_WORTH_CHECKING
         if hinted or weighing.unexplained():
             possible = [
@@ -128,8 +128,10 @@ class Detector:
         """
         squares = self.sums.squares + 1e-6 * np.diag(self.sums.squares.diagonal())
         inverse = np.asarray(np.linalg.inv(squares), dtype=np.float64)
-        average = Average(features=inverse @ self.sums.score, colour=Colour(inverse), variance=1.0)
-        return Weighing(self._setting, self._prior, [Account(average=average)]).log_evidence
+        average = Features(
+            features=inverse @ self.sums.score, colour=NoiseCovariance(inverse), variance=1.0
+        )
+        return Weighing(self._setting, self._prior, [NoiseHypothesis(average=average)]).log_evidence
 
     def response(self) -> Response | None:
         """What the last look saw, for the benefit of other levels."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.model.likelihood import as_shares
-from abrd.analysis.presence.model.priors import Bank
+from abrd.analysis.presence.model.priors import SketchBank
 from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.profiles import Profile
 from abrd.analysis.waves.chain import latency_priors
@@ -32,7 +32,7 @@ def name_from_wave_v(
     outlines: Sequence[Outline],
     log_by_latency: Sequence[Floats],
     votes_ms: Sequence[Sequence[float | None]],
-    bank: Bank,
+    bank: SketchBank,
     profile: Profile,
 ) -> list[list[Wave | None]]:
     """Waves I-V of each level, loudest first. II and IV are too variable to name."""
@@ -49,7 +49,7 @@ def name_from_wave_v(
     return named
 
 
-def _wave_v(outline: Outline, shares: Floats, bank: Bank, profile: Profile) -> Wave | None:
+def _wave_v(outline: Outline, shares: Floats, bank: SketchBank, profile: Profile) -> Wave | None:
     """Its peak, or its shoulder where it is fused with IV."""
     norms, latencies_ms = NORMS[profile.name], bank.latencies_ms
     distances_ms = latencies_ms[:, None] - latencies_ms

@@ -6,7 +6,7 @@ import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.model.likelihood import log_sum
-from abrd.analysis.presence.stored.series import Reading, Series
+from abrd.analysis.presence.stored.series import Reading, WeighedSeries
 from abrd.analysis.presence.stored.time_axis import Stored
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
@@ -31,7 +31,7 @@ LOG_SWAPPED = 8.0
 
 @dataclass(frozen=True, kw_only=True)
 class Marked:
-    series: Series
+    series: WeighedSeries
     """Without any muscle wave, and the right way up."""
     marks: list[Marks]
     muscles: list[Muscle]
@@ -43,12 +43,12 @@ def unmarked(level_db: float) -> Marks:
 
 
 def mark(stored: Stored) -> Marked:
-    series = Series(stored)
+    series = WeighedSeries(stored)
     muscles = _muscles(series)
     if any(muscle.found for muscle in muscles):
         series = _without(muscles, stored)
     if swapped := _swapped(series):
-        turned = Series(series.stored.changed(lambda _, trace_uv: -trace_uv), series.doubts)
+        turned = WeighedSeries(series.stored.changed(lambda _, trace_uv: -trace_uv), series.doubts)
         # Whatever vanishes when it is turned over was no upside-down response.
         if swapped := any(turned.present):
             series = turned
@@ -64,7 +64,7 @@ def mark(stored: Stored) -> Marked:
     return Marked(series=series, marks=marks, muscles=muscles, swapped=swapped)
 
 
-def _muscles(series: Series) -> list[Muscle]:
+def _muscles(series: WeighedSeries) -> list[Muscle]:
     muscles: list[Muscle] = []
     for level_db, reading in zip(series.stored.levels_db, series.readings, strict=True):
         above = bool(muscles) and muscles[-1].found
@@ -73,17 +73,17 @@ def _muscles(series: Series) -> list[Muscle]:
     return muscles
 
 
-def _without(muscles: list[Muscle], stored: Stored) -> Series:
+def _without(muscles: list[Muscle], stored: Stored) -> WeighedSeries:
     waves_uv = [
         muscle.found * muscle.wave_uv(level.grid.times_ms)
         for level, muscle in zip(stored.levels, muscles, strict=True)
     ]
     space = stored.setting.space
     doubts = {index: each.left_behind(space) for index, each in enumerate(muscles) if each.found}
-    return Series(stored.changed(lambda index, trace_uv: trace_uv - waves_uv[index]), doubts)
+    return WeighedSeries(stored.changed(lambda index, trace_uv: trace_uv - waves_uv[index]), doubts)
 
 
-def _shown(series: Series) -> dict[int, Reading]:
+def _shown(series: WeighedSeries) -> dict[int, Reading]:
     return {
         index: reading
         for index, reading in enumerate(series.readings)
@@ -91,7 +91,7 @@ def _shown(series: Series) -> dict[int, Reading]:
     }
 
 
-def _swapped(series: Series) -> bool:
+def _swapped(series: WeighedSeries) -> bool:
     """Only wave V has a polarity that all laboratories and electrode sites agree on."""
     setting, gain = series.stored.setting, 0.0
     if NORMS[setting.profile.name].counted_from != "V":
@@ -103,7 +103,7 @@ def _swapped(series: Series) -> bool:
     return gain > LOG_SWAPPED
 
 
-def _waves(series: Series) -> dict[int, Marks]:
+def _waves(series: WeighedSeries) -> dict[int, Marks]:
     if not (shown := _shown(series)):
         return {}
     setting, profile = series.stored.setting, series.stored.setting.profile

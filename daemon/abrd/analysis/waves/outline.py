@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from abrd.analysis.presence.model.likelihood import Average
+from abrd.analysis.presence.model.likelihood import Features
 from abrd.analysis.presence.model.priors import Response
 from abrd.analysis.presence.model.space import Space, gaussian
 from abrd.analysis.waves.peaks import Feature, features
@@ -22,7 +22,7 @@ class Outline:
 
     space: Space
     response: Response
-    average: Average
+    average: Features
     """The trace itself."""
 
     @property

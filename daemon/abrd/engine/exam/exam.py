@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from abrd.analysis.threshold import BRACKET_DB
 from abrd.analysis.traces import Grid
 from abrd.engine.exam.conditions import NOT_NEEDED, is_needed
-from abrd.engine.exam.mixer import Company
+from abrd.engine.exam.mixer import Mixer
 from abrd.engine.exam.placement import Move, Placement
 from abrd.engine.settings import ExamSettings
 from abrd.engine.signal.epochs import Epochs
@@ -26,7 +26,7 @@ class Exam:
     """It decides only when a track has looked at its sweeps, so batch sizes change nothing."""
 
     def __init__(self, settings: ExamSettings, grids: Sequence[Grid], *, cut: bool = False) -> None:
-        self._settings, self._company = settings, Company(settings.tracks)
+        self._settings, self._company = settings, Mixer(settings.tracks)
         self.tracks = [
             Track(number, own, grid, cut=cut, tracks=len(grids))
             for number, (own, grid) in enumerate(zip(settings.tracks, grids, strict=True))

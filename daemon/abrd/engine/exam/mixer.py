@@ -32,7 +32,7 @@ MOST_OF_CAP = 0.999
 Span = tuple[float, float]
 
 
-class Company:
+class Mixer:
     def __init__(self, tracks: Sequence[TrackSettings]) -> None:
         self._tracks, self._ears = tracks, [track.run.ear for track in tracks]
         self._one_field = tracks[0].programme.sound.transducer == "speaker"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from statistics import fmean
 from typing import NamedTuple
 
-from abrd.engine.signal.matching import Match, PulseMatcher
+from abrd.engine.signal.matching import PulseMatch, PulseMatcher
 from abrd_drivers.sound.mix import Click, Played
 
 STEADYING_MARKS = 8  # their mean takes out most of a trigger's rounding to a sample
@@ -36,7 +36,7 @@ class ClockMap:
         self._marks = marks
         self._matcher = PulseMatcher(sample_rate_hz)
         self._unplaced: deque[tuple[Click, int, float]] = deque()
-        self._recent: deque[Match] = deque(maxlen=STEADYING_MARKS)
+        self._recent: deque[PulseMatch] = deque(maxlen=STEADYING_MARKS)
         self._last_s: float | None = None
         self.sound_s = 0.0
         self.played = Counter[int]()
@@ -62,7 +62,7 @@ class ClockMap:
     def add_triggers(self, times_s: Iterable[float]) -> list[Onset]:
         return self._place(self._matcher.add_triggers(times_s))
 
-    def _place(self, matches: list[Match]) -> list[Onset]:
+    def _place(self, matches: list[PulseMatch]) -> list[Onset]:
         onsets = []
         for match in matches:
             pulse_s, trigger_s, ratio, joined = match
@@ -77,7 +77,7 @@ class ClockMap:
                     self.lost[click.track] += 1
         return onsets
 
-    def _steadied_s(self, match: Match) -> float:
+    def _steadied_s(self, match: PulseMatch) -> float:
         if not match.joined:
             self._recent.clear()
         self._recent.append(match)

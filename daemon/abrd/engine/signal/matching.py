@@ -25,7 +25,7 @@ LOCK_ANCHORS = 6
 LOCK_EVERY = 4
 
 
-class Match(NamedTuple):
+class PulseMatch(NamedTuple):
     pulse_s: float
     """On the sound card's clock."""
     trigger_s: float
@@ -67,20 +67,20 @@ class PulseMatcher:
     def _settled(self) -> int:
         return self._played - len(self._times_s)
 
-    def add_pulses(self, times_s: Sequence[float]) -> list[Match]:
+    def add_pulses(self, times_s: Sequence[float]) -> list[PulseMatch]:
         self._times_s += times_s
         self._played += len(times_s)
         return self._advance()
 
-    def add_triggers(self, times_s: Iterable[float]) -> list[Match]:
+    def add_triggers(self, times_s: Iterable[float]) -> list[PulseMatch]:
         for time_s in times_s:
             if abs(time_s - self._last_trigger_s) > BOUNCE_S:
                 self._inbox.append(time_s)
                 self._last_trigger_s = time_s
         return self._advance()
 
-    def _advance(self) -> list[Match]:
-        matches: list[Match] = []
+    def _advance(self) -> list[PulseMatch]:
+        matches: list[PulseMatch] = []
         while self._inbox and not self._awaits_pulse(self._inbox[0]):
             trigger_s = self._inbox.popleft()
             if candidate := self._track(trigger_s):
@@ -126,7 +126,7 @@ class PulseMatcher:
             return True
         return len(chain) > 1 and not (chain[0].skipped or chain[1].skipped)
 
-    def _commit(self, candidate: _Candidate) -> Match:
+    def _commit(self, candidate: _Candidate) -> PulseMatch:
         index = candidate.number - self._settled
         del self._times_s[: index + 1]
         while self._strays and self._strays[0] < candidate.trigger_s:
@@ -134,7 +134,7 @@ class PulseMatcher:
         if self._origin and (span_s := candidate.pulse_s - self._origin.pulse_s) > COAST_S:
             self._ratio = (candidate.trigger_s - self._origin.trigger_s) / span_s
         joined, self._joined = self._joined, True
-        return Match(candidate.pulse_s, candidate.trigger_s, self._ratio, joined)
+        return PulseMatch(candidate.pulse_s, candidate.trigger_s, self._ratio, joined)
 
     def _relock(self) -> None:
         self._strays_since_try = 0

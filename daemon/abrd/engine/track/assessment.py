@@ -13,12 +13,12 @@ from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level, Shared, Shortfall
-from abrd.engine.track.level_history import Record
-from abrd.engine.track.level_order import Course, Neighbours
+from abrd.engine.track.level_history import LevelHistory
+from abrd.engine.track.level_order import LevelOrder, Neighbours
 from abrd.engine.track.screening import screening_of
 from abrd.engine.track.search import Step
 from abrd.engine.track.setting import setting_for
-from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
+from abrd.engine.track.verdicts import MIN_SWEEPS, Ruling
 from abrd.engine.track.warnings import Notices
 from abrd_drivers.errors import InputError
 from abrd_protocol.events import Averages, Event, LevelChanged, Recommendation
@@ -65,8 +65,8 @@ class Assessment:
             criteria.reject_uv or profile.reject_uv,
             profile.quiet_uv,
         )
-        self._record, self._notices = Record(marks=plan.marks), Notices()
-        self._course = Course(plan, self._record, neighbours, careful=recorded is None)
+        self._record, self._notices = LevelHistory(marks=plan.marks), Notices()
+        self._course = LevelOrder(plan, self._record, neighbours, careful=recorded is None)
         self._max_sweeps = plan.max_sweeps or criteria.max_sweeps
         self._budget: int | None = None
         if plan.time_budget_s is not None:
@@ -231,7 +231,7 @@ class Assessment:
             self.accepted -= level.accepted
             self.rejected += level.accepted
             levels[level.level_db] = Level(level.level_db, self._shared, self._max_sweeps)
-            levels[level.level_db].decision = Decision("inconclusive", reason, on_purpose=True)
+            levels[level.level_db].decision = Ruling("inconclusive", reason, on_purpose=True)
             self._course.ask_again(level.level_db)
         if not stale:
             return []
@@ -271,7 +271,7 @@ class Assessment:
                 level.look()
             if not level.decided and (level.decision is None or level.level_db == self.level_db):
                 doubt = "" if level.rejection_advice in reason else f"; {level.doubt()}"
-                level.decision = Decision("inconclusive", reason.rstrip(".") + doubt)
+                level.decision = Ruling("inconclusive", reason.rstrip(".") + doubt)
         self._cut_short_db = self.level_db
         self.finished, self.level_db, self._reason = True, None, reason
         return self._record.publish()
@@ -385,7 +385,7 @@ class Assessment:
 
     def _leave(self, level: Level, reason_if_undecided: str, *, on_purpose: bool) -> list[Event]:
         if not level.decided:
-            level.decision = Decision("inconclusive", reason_if_undecided, on_purpose)
+            level.decision = Ruling("inconclusive", reason_if_undecided, on_purpose)
         return self._record.publish(again=level if self._stay_until else None)
 
     def _follow(self, step: Step) -> list[Event]:

@@ -17,7 +17,7 @@ from abrd.engine.signal.size_limits import commonest_advice
 from abrd.engine.signal.sweeps import Fault
 from abrd.engine.track import verdicts
 from abrd.engine.track.running_averages import RunningAverages
-from abrd.engine.track.verdicts import Decision
+from abrd.engine.track.verdicts import Ruling
 from abrd_protocol.arrays import Floats
 from abrd_protocol.events import Averages
 from abrd_protocol.model import Verdict
@@ -76,7 +76,7 @@ class Level:
         self._size = 1.0
         self._averages = RunningAverages(grid, profile.response_ms, shared.criteria.average)
         self.finding = Finding()
-        self.decision: Decision | None = None
+        self.decision: Ruling | None = None
         self.closed = False
         """No more is to be played here unless someone asks."""
         self.present_limit = 1 / shared.criteria.false_present_rate
@@ -163,7 +163,7 @@ class Level:
         stricter, self._size = size < self._size, size
         if stricter and self.verdict == "absent":
             reason = f"this ear's responses are small, and {self.doubt()}"
-            self.decision = self._decide() or Decision("inconclusive", reason)
+            self.decision = self._decide() or Ruling("inconclusive", reason)
             self.closed &= self.decided or self.consumed >= self.max_sweeps
 
     def shortfall(self, share: float = 1.0) -> Shortfall | None:
@@ -187,7 +187,7 @@ class Level:
     def _limits(self) -> verdicts.Limits:
         return verdicts.Limits(self.present_limit, self._size, self._size * self._shared.size_nv)
 
-    def _decide(self) -> Decision | None:
+    def _decide(self) -> Ruling | None:
         shared = self._shared
         if self.detector.sums.count < verdicts.MIN_SWEEPS:
             return None
@@ -257,8 +257,8 @@ class Level:
             noise_target_nv=target_nv,
         )
 
-    def result(self, decision: Decision | None) -> LevelResult:
-        decision = decision or Decision("inconclusive", "still being recorded")
+    def result(self, decision: Ruling | None) -> LevelResult:
+        decision = decision or Ruling("inconclusive", "still being recorded")
         traces, reason = self.traces(), decision.reason
         is_read = self._shared.criteria.rule == "uk-deciding" and decision.verdict != "inconclusive"
         if is_read and not self.shortfall():

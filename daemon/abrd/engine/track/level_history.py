@@ -5,21 +5,21 @@ from abrd.analysis.threshold import UNEXPLAINED_ABOVE, outvoted, threshold_of
 from abrd.analysis.traces import LevelTraces
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
-from abrd.engine.track.verdicts import MIN_SWEEPS, Decision
+from abrd.engine.track.verdicts import MIN_SWEEPS, Ruling
 from abrd_protocol.arrays import Floats
 from abrd_protocol.events import Event, ThresholdUpdated, VerdictReached
 from abrd_protocol.model import Verdict
 from abrd_protocol.results import LevelResult, Notice, Threshold
 
 
-class Record:
+class LevelHistory:
     def __init__(self, *, marks: bool) -> None:
         """With clock `marks`, nothing that is the same at every level is locked to the stimuli."""
         self._marks = marks
         self.levels: dict[float, Level] = {}
         self.threshold = Threshold()
         self._shared: Steady | None = None
-        self._standing: dict[float, Decision] = {}
+        self._standing: dict[float, Ruling] = {}
         self._believed: dict[float, Floats] = {}
         self._belief = Belief.of_levels({})
 
@@ -73,25 +73,25 @@ class Record:
             if level.verdict == "present" and (response := level.detector.response()):
                 largest_uv = max(largest_uv or 0.0, response.size_uv)
 
-    def _reconciled(self) -> dict[float, Decision]:
+    def _reconciled(self) -> dict[float, Ruling]:
         decisions = {db: level.decision for db, level in self.levels.items() if level.decision}
         self._shared = steady = self._steady()
         if steady:
             found = [db for db in steady.levels_db if self.levels[db].verdict == "present"]
-            decisions |= dict.fromkeys(found, Decision("inconclusive", steady.reason))
+            decisions |= dict.fromkeys(found, Ruling("inconclusive", steady.reason))
         verdicts = {db: decision.verdict for db, decision in decisions.items()}
         for level_db in outvoted(verdicts, lambda: self.belief().edge_db()):
-            decisions[level_db] = Decision(
+            decisions[level_db] = Ruling(
                 "inconclusive",
                 f"{verdicts[level_db]} by itself, but the other levels contradict that;"
                 " check the earphone and repeat this level",
             )
         if all(decision.verdict != "present" for decision in decisions.values()):
             for level_db in self._under_something(decisions):
-                decisions[level_db] = Decision("inconclusive", UNEXPLAINED_ABOVE)
+                decisions[level_db] = Ruling("inconclusive", UNEXPLAINED_ABOVE)
         return decisions
 
-    def _under_something(self, decisions: dict[float, Decision]) -> list[float]:
+    def _under_something(self, decisions: dict[float, Ruling]) -> list[float]:
         """Absent levels that would call the ear deaf while a louder one may hold a response."""
         doubts_db = [db for db in decisions if self.levels[db].holds_something]
         return [

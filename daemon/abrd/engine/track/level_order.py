@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from abrd.engine.plan import Plan
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
-from abrd.engine.track.level_history import Record
+from abrd.engine.track.level_history import LevelHistory
 from abrd.engine.track.search import Search, Step, levels_in_ascent
 
 PRESENT_EFFORT = 0.3
@@ -13,9 +13,9 @@ PRESENT_EFFORT = 0.3
 Neighbours = Callable[[], Sequence[Belief]]
 
 
-class Course:
+class LevelOrder:
     def __init__(
-        self, plan: Plan, record: Record, neighbours: Neighbours, *, careful: bool
+        self, plan: Plan, record: LevelHistory, neighbours: Neighbours, *, careful: bool
     ) -> None:
         self._plan, self._record, self._careful = plan, record, careful
         self._neighbours = neighbours

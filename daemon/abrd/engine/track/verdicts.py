@@ -19,7 +19,7 @@ NO_HINT_LIMIT = 5.0
 UK_CLEAR_NV, UK_CLEAR_RATIO, UK_ABSENT_GAP_NV = 40.0, 3.0, 25.0
 
 
-class Decision(NamedTuple):
+class Ruling(NamedTuple):
     verdict: Verdict
     reason: str
     on_purpose: bool = False
@@ -34,16 +34,16 @@ class Limits(NamedTuple):
     size_nv: float
 
 
-def sequential(finding: Finding, limits: Limits) -> Decision | None:
+def sequential(finding: Finding, limits: Limits) -> Ruling | None:
     if finding.log_present >= math.log(limits.present):
         ratio = as_ratio(finding.log_present)
         evidence = f"{ratio:,.0f}" if ratio < 1e6 else "over a million"
-        return Decision(
+        return Ruling(
             "present", f"the evidence for a response is {evidence}; {limits.present:g} is needed"
         )
     silent = not (holds_something(finding) or finding.too_quiet)
     if silent and finding.log_absent(limits.size) >= math.log(ABSENT_LIMIT):
-        return Decision("absent", f"a response of {limits.size_nv:.0f} nV would have been seen")
+        return Ruling("absent", f"a response of {limits.size_nv:.0f} nV would have been seen")
     return None
 
 
@@ -62,7 +62,7 @@ def uk(
     limits: Limits,
     response_ms: tuple[float, float],
     traces: Callable[[], LevelTraces | None],
-) -> Decision | None:
+) -> Ruling | None:
     """The sequential test stands in for the reader who judges whether a feature is a response."""
     decision = sequential(finding, limits)
     if decision is None or (reading := read_by_eye(traces(), response_ms)) is None:
@@ -71,11 +71,11 @@ def uk(
         return None
     gap = f"a mean gap of {reading.gap_nv:.0f} nV between A and B"
     if decision.verdict == "present":
-        return Decision("present", f"clear response: {reading.height_nv:.0f} nV against {gap}")
-    return Decision("absent", f"response absent: no response-like feature, and {gap}")
+        return Ruling("present", f"clear response: {reading.height_nv:.0f} nV against {gap}")
+    return Ruling("absent", f"response absent: no response-like feature, and {gap}")
 
 
-class Reading(NamedTuple):
+class TraceReading(NamedTuple):
     """What a reader measures on a pair of traces."""
 
     height_nv: float
@@ -90,12 +90,12 @@ class Reading(NamedTuple):
         return UK_ABSENT_GAP_NV
 
 
-def read_by_eye(pair: LevelTraces | None, response_ms: tuple[float, float]) -> Reading | None:
+def read_by_eye(pair: LevelTraces | None, response_ms: tuple[float, float]) -> TraceReading | None:
     if pair is None or pair.b_uv is None:
         return None
     window = pair.grid.window(*response_ms)
     difference_uv, mean_uv = (pair.a_uv - pair.b_uv)[window], pair.mean_uv[window]
-    return Reading(
+    return TraceReading(
         height_nv=1000 * float((np.maximum.accumulate(mean_uv) - mean_uv).max()),
         gap_nv=1000 * float(np.abs(difference_uv - difference_uv.mean()).mean()),
     )

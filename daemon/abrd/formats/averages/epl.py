@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part, Parts, naming, sample_times_ms, sweep_count
 from abrd.formats.text.delimited import (
@@ -135,12 +135,12 @@ class _Header:
         times_ms: Floats,
         means_uv: Floats,
         differences_uv: Sequence[Floats | None],
-    ) -> list[Run]:
+    ) -> list[StoredRun]:
         counts = self.items("Avgs")
         if len(counts) != len(levels_db):
             counts = [self.text("# AVERAGES")] * len(levels_db)
         return [
-            Run(
+            StoredRun(
                 level_db=level_db,
                 times_ms=times_ms,
                 a_uv=means_uv[at],
@@ -150,7 +150,7 @@ class _Header:
             for at, level_db in enumerate(levels_db)
         ]
 
-    def part(self, runs: list[Run], stimulus: str, ear: str) -> Part:
+    def part(self, runs: list[StoredRun], stimulus: str, ear: str) -> Part:
         with naming(self._path):
             sound = stimulus_named(PureWindowsPath(stimulus).name, hz_per_unit=1000)
         named = _NAME.fullmatch(stem_of(self._path))

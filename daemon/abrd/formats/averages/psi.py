@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.disk.text import read_text
 from abrd.formats.export.averaged import csv_text, exported_levels, sample_rows, tone_hz
 from abrd.formats.export.job import Job
@@ -54,13 +54,13 @@ def read_psi(document: Document, options: ReadOptions) -> Parts:
     times, *traces = number_columns(path, body, [0, *columns]).T
     times_ms = even_times_ms(path, body, times, options.time_unit or "s")
     run = _exported_run(path)
-    runs: dict[Series, list[Run]] = defaultdict(list)
+    runs: dict[Series, list[StoredRun]] = defaultdict(list)
     for column, volts in zip(columns, traces, strict=True):
         cells = {key: "".join(row.cells[column : column + 1]) for key, row in header.items()}
         used, share = (as_number(cells.get(key, "")) for key in COUNT_ROWS)
         known = used is not None and share is not None and share < 1
         runs[_series(path, header, cells, run)].append(
-            Run(
+            StoredRun(
                 level_db=parse_number(cells["level"], path=path, line=header["level"].line),
                 times_ms=times_ms,
                 a_uv=volts * MICROVOLTS["V"],

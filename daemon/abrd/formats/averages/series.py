@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from abrd.analysis.pooling import Run, live_runs, pool_runs, unlike_at
+from abrd.analysis.pooling import StoredRun, live_runs, pool_runs, unlike_at
 from abrd.analysis.profiles import PROFILES, Profile
 from abrd.analysis.traces import LevelTraces
 from abrd.formats.averages.grouping import Recipe
@@ -79,7 +79,7 @@ def known_sum(counts: Iterable[int | None]) -> int | None:
     return None if None in listed else sum(count or 0 for count in listed)
 
 
-def _samples(run: Run) -> bytes:
+def _samples(run: StoredRun) -> bytes:
     return run.a_uv.tobytes() + (b"" if run.b_uv is None else run.b_uv.tobytes())
 
 

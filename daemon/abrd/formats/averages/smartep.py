@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part, Parts, naming, sample_times_ms, sweep_count
 from abrd.formats.text.delimited import Document, Row, key_of, number_columns, parse_number
@@ -44,7 +44,7 @@ def read_smartep(document: Document, _: ReadOptions) -> Parts:
             f"{path}, line {rows[split].line}: each run needs Buffer1(uV) and Buffer2(uV) columns"
         )
     data = _samples(path, rows[split + 1 :], [0, *first, *second])
-    runs: dict[Series, list[Run]] = defaultdict(list)
+    runs: dict[Series, list[StoredRun]] = defaultdict(list)
     for run in range(len(first)):
         buffers_uv = data[:, 1 + run], data[:, 1 + len(first) + run]
         runs[header.series(run)].append(_run(header, run, data[0, 0], *buffers_uv))
@@ -93,12 +93,14 @@ def _samples(path: Path, rows: Sequence[Row], columns: list[int]) -> Floats:
     return data
 
 
-def _run(header: _Header, run: int, first_point: float, first_uv: Floats, second_uv: Floats) -> Run:
+def _run(
+    header: _Header, run: int, first_point: float, first_uv: Floats, second_uv: Floats
+) -> StoredRun:
     period_us = header.number("Smp. Period", run)
     start_ms = (first_point - header.number("Zero Position", run)) * period_us / 1000
     times_ms = sample_times_ms(header.path, len(first_uv), period_us, start_ms)
     kept = times_ms >= SIGNAL_FROM_MS - 1e-9
-    return Run(
+    return StoredRun(
         level_db=header.number("Intensity", run),
         times_ms=times_ms[kept],
         a_uv=first_uv[kept],

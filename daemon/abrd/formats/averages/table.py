@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.formats.averages.trace_titles import Title, read_titles
 from abrd.formats.export.averaged import csv_text, exported_levels, sample_rows
 from abrd.formats.export.job import Job
@@ -184,9 +184,9 @@ def _level_db(path: Path, title: Title, options: ReadOptions) -> float:
     )
 
 
-def _run(level_db: float, traces: Sequence[_Trace]) -> Run:
+def _run(level_db: float, traces: Sequence[_Trace]) -> StoredRun:
     kept = ~np.isnan([trace.values for trace in traces]).any(axis=0)
-    return Run(
+    return StoredRun(
         level_db=level_db,
         times_ms=traces[0].times_ms[kept],
         a_uv=traces[0].values[kept],

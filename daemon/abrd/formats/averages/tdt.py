@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from abrd.analysis.pooling import Run
+from abrd.analysis.pooling import StoredRun
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part, Parts, from_attenuation, naming, sample_times_ms, sweep_count
 from abrd.formats.text.labels import BROADBAND, ear_in, filled, joined, level_unit_in, tone
@@ -32,7 +32,7 @@ class Variable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class TdtRecord:
     group: int
     series: Series
     """The subject and channel, and whatever else the format has a field for."""
@@ -52,7 +52,7 @@ class Record:
 @dataclass
 class _Pass:
     note: str
-    runs: list[Run] = field(default_factory=list)
+    runs: list[StoredRun] = field(default_factory=list)
 
     @property
     def levels_db(self) -> set[float]:
@@ -60,9 +60,9 @@ class _Pass:
 
 
 def parts_of(
-    path: Path, records: Iterable[Record], options: ReadOptions, notices: tuple[Notice, ...] = ()
+    path: Path, records: Iterable[TdtRecord], options: ReadOptions, notices: tuple[Notice, ...] = ()
 ) -> Parts:
-    alike: dict[Series, list[Record]] = defaultdict(list)
+    alike: dict[Series, list[TdtRecord]] = defaultdict(list)
     for record in records:
         with naming(path):
             alike[_series(record)].append(record)
@@ -80,7 +80,7 @@ def parts_of(
             yield Part(series=labelled, runs=each.runs, usual_unit="SPL", notices=notices)
 
 
-def _series(record: Record) -> Series:
+def _series(record: TdtRecord) -> Series:
     stimulus = Series(stimulus=BROADBAND)
     if frequency := record.variable(_FREQUENCY):
         frequency_hz = frequency.value * (1000 if frequency.unit.lower() == "khz" else 1)
@@ -93,7 +93,9 @@ def _series(record: Record) -> Series:
     return filled(first, record.series, stimulus, others)
 
 
-def _passes(path: Path, records: Sequence[Record], options: ReadOptions) -> list[tuple[str, _Pass]]:
+def _passes(
+    path: Path, records: Sequence[TdtRecord], options: ReadOptions
+) -> list[tuple[str, _Pass]]:
     """Each with the setting that tells it from the others."""
     levels_db = [_level_db(path, record, records, options) for record in records]
     varied = _varied(records, levels_db)
@@ -123,7 +125,9 @@ def _passes(path: Path, records: Sequence[Record], options: ReadOptions) -> list
     return passes
 
 
-def _level_db(path: Path, record: Record, series: Sequence[Record], options: ReadOptions) -> float:
+def _level_db(
+    path: Path, record: TdtRecord, series: Sequence[TdtRecord], options: ReadOptions
+) -> float:
     if level := record.variable(_LEVEL):
         return round(level.value, 2)
     attenuations = [v for v in record.variables if _ATTENUATION.fullmatch(v.name.lower())]
@@ -138,7 +142,7 @@ def _level_db(path: Path, record: Record, series: Sequence[Record], options: Rea
     return round(from_attenuation(path, (moved or attenuations)[0].value, options), 2)
 
 
-def _varied(records: Sequence[Record], levels_db: Sequence[float]) -> list[str]:
+def _varied(records: Sequence[TdtRecord], levels_db: Sequence[float]) -> list[str]:
     """The variables that take two values at one level. An attenuation follows the calibration."""
     values: dict[tuple[str, float, int | None], set[float]] = defaultdict(set)
     for record, level_db in zip(records, levels_db, strict=True):
@@ -149,8 +153,8 @@ def _varied(records: Sequence[Record], levels_db: Sequence[float]) -> list[str]:
     return list(dict.fromkeys(name for (name, _, _), found in values.items() if len(found) > 1))
 
 
-def _run(path: Path, record: Record, level_db: float) -> Run:
-    return Run(
+def _run(path: Path, record: TdtRecord, level_db: float) -> StoredRun:
+    return StoredRun(
         level_db=level_db,
         times_ms=sample_times_ms(path, len(record.samples_uv), record.period_us, record.delay_ms),
         a_uv=record.samples_uv,

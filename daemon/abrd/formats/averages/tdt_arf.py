@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abrd.formats.averages.tdt import Record, Variable, parts_of
+from abrd.formats.averages.tdt import TdtRecord, Variable, parts_of
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Parts
 from abrd.formats.text.units import MICROVOLTS
@@ -56,7 +56,7 @@ class _Bytes:
         return layout.unpack(self.take(layout.size, what))
 
 
-def _records(data: _Bytes) -> Iterator[Record]:
+def _records(data: _Bytes) -> Iterator[TdtRecord]:
     _, groups, _, *offsets = data.unpack(FILE, "the index")
     if not 0 <= groups <= MAX_GROUPS:
         raise InputError(f"{data.path}: claims {groups} groups; BioSigRZ has up to {MAX_GROUPS}")
@@ -72,7 +72,7 @@ def _records(data: _Bytes) -> Iterator[Record]:
                 RECORD, what
             )
             volts = np.frombuffer(data.take(points * SAMPLE.itemsize, what), SAMPLE)
-            yield Record(
+            yield TdtRecord(
                 group=group,
                 series=Series(subject=_text(subject) or None, channel=str(channel or "") or None),
                 notes=tuple(map(_text, notes)),

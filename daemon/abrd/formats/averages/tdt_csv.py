@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from abrd.analysis.profiles import PROFILES
-from abrd.formats.averages.tdt import Record, Variable, parts_of
+from abrd.formats.averages.tdt import TdtRecord, Variable, parts_of
 from abrd.formats.export.averaged import ExportedLevel, csv_text, exported_levels, tone_hz
 from abrd.formats.export.job import Job
 from abrd.formats.options import ReadOptions
@@ -78,8 +78,8 @@ class _Columns:
         cell = self.text(row, title)
         return parse_number(cell, path=self._path, line=row.line) if cell else None
 
-    def record(self, row: Row, group: int, options: ReadOptions) -> Record:
-        return Record(
+    def record(self, row: Row, group: int, options: ReadOptions) -> TdtRecord:
+        return TdtRecord(
             group=group,
             series=self._series(row),
             notes=tuple(self.text(row, title) for title in NOTES),
@@ -143,7 +143,7 @@ def _is_header(row: Row) -> bool:
     return numbers >= FIRST_SAMPLES and all(number.is_integer() for number in numbers)
 
 
-def _records(path: Path, rows: Sequence[Row], options: ReadOptions) -> Iterator[Record]:
+def _records(path: Path, rows: Sequence[Row], options: ReadOptions) -> Iterator[TdtRecord]:
     """A group ends where its texts change, or where the titles come again in joined files."""
     columns, group = None, 0
     texts: list[str] = []

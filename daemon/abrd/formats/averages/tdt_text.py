@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abrd.formats.averages.tdt import Record, Variable, parts_of
+from abrd.formats.averages.tdt import TdtRecord, Variable, parts_of
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Parts
 from abrd.formats.text.delimited import Document, as_typed_number, key_of
@@ -70,7 +70,7 @@ def _blocks(document: Document) -> list[tuple[_Block, _Block]]:
     return found
 
 
-def _record(path: Path, group: _Block, block: _Block) -> Record:
+def _record(path: Path, group: _Block, block: _Block) -> TdtRecord:
     where = f"{path}, line {block.line}: the record"
     points, duration_ms = block.number("No. Points"), block.number("Aqu. Duration")
     if not points or not duration_ms:
@@ -81,7 +81,7 @@ def _record(path: Path, group: _Block, block: _Block) -> Record:
             "is the file cut short?"
         )
     channel = block.fields.get("channel") or block.fields.get("chan")
-    return Record(
+    return TdtRecord(
         group=group.line,
         series=Series(subject=group.fields.get("subjectid") or None, channel=channel or None),
         notes=tuple(group.fields.get(key, "") for key in ("reference1", "reference2", "memo")),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from abrd.formats.eeg.raw_eeg import Events, RawEeg
 from abrd.formats.export.job import Job
 from abrd.formats.export.raw import EVENT_TYPE, RawFile, channel_names
-from abrd.recording.timeline import Part
+from abrd.recording.timeline import Stretch
 from abrd_protocol.arrays import Floats, Floats32
 
 LOWEST, HIGHEST, SAMPLE_BYTES = -(2**23), 2**23 - 1, 3
@@ -88,7 +88,7 @@ def write_bdf(job: Job, raw: RawFile) -> None:
             )
 
 
-def _records(part: Part) -> Records:
+def _records(part: Stretch) -> Records:
     """The shortest record whose duration, in eight characters, best gives the sample rate."""
     rate_hz = part.stream.sample_rate_hz
     sizes = np.arange(*(math.ceil(limit_s * rate_hz) for limit_s in RECORD_S))
@@ -97,7 +97,7 @@ def _records(part: Part) -> Records:
     return Records(int(sizes[best]), float(durations_s[best]), math.ceil(part.size / sizes[best]))
 
 
-def _limits_uv(part: Part) -> tuple[Floats, Floats]:
+def _limits_uv(part: Stretch) -> tuple[Floats, Floats]:
     """Each channel's own extremes, so that an electrode's offset costs no resolution."""
     low_uv = np.floor(np.where(np.isfinite(part.lowest_uv), part.lowest_uv, 0))
     high_uv = np.ceil(np.where(np.isfinite(part.highest_uv), part.highest_uv, 0))

@@ -16,7 +16,7 @@ from abrd.engine.signal import filters
 from abrd.engine.signal.epochs import blanked_ms
 from abrd.formats.export.job import Job, is_simulated
 from abrd.recording.cutting import reject_uv
-from abrd.recording.timeline import Part, PlacedClick, mended, read_parts, survey
+from abrd.recording.timeline import PlacedClick, Stretch, mended, read_parts, survey
 from abrd_drivers.amplifiers import band
 from abrd_drivers.errors import InputError
 from abrd_protocol.arrays import Floats32
@@ -42,7 +42,7 @@ Milliseconds = Annotated[float, Field(ge=-100, le=100)]
 @dataclass(frozen=True, kw_only=True)
 class RawFile:
     stem: str
-    part: Part
+    part: Stretch
     pieces: Iterator[Floats32]
     """Samples x channels, all finite. To be read once."""
     started: datetime | None
@@ -102,7 +102,7 @@ def read_description(path: Path) -> Description | None:
         raise InputError(f"{beside}: {describe(error)}") from None
 
 
-def channel_names(part: Part) -> list[str]:
+def channel_names(part: Stretch) -> list[str]:
     return [f"ch{number}" for number in range(1, part.stream.channels + 1)]
 
 
@@ -132,7 +132,7 @@ def export_raw(job: Job, write: Callable[[Job, RawFile], None]) -> None:
     job.notes.extend(_notes(parts, timeline.clicks))
 
 
-def _notes(parts: list[Part], clicks: list[PlacedClick]) -> Iterator[str]:
+def _notes(parts: list[Stretch], clicks: list[PlacedClick]) -> Iterator[str]:
     if len(parts) > 1:
         yield f"The EEG was interrupted, so it comes in {len(parts)} parts."
     if lost := sum(len(gap) for part in parts for gap in part.gaps):
@@ -181,7 +181,7 @@ def _description(job: Job, raw: RawFile) -> dict[str, Any]:
     }
 
 
-def _track_description(settings: TrackSettings, part: Part) -> dict[str, Any]:
+def _track_description(settings: TrackSettings, part: Stretch) -> dict[str, Any]:
     amplifier = settings.amplifier
     return {
         "run": settings.run.model_dump(),
@@ -195,7 +195,7 @@ def _track_description(settings: TrackSettings, part: Part) -> dict[str, Any]:
     }
 
 
-def _processing(settings: TrackSettings, part: Part) -> dict[str, Any]:
+def _processing(settings: TrackSettings, part: Stretch) -> dict[str, Any]:
     rate_hz, profile = part.stream.sample_rate_hz, settings.plan.expectations
     sections = filters.stream_sections(settings.plan.band_hz, rate_hz)
     filter_ms = filters.peak_delay_ms(sections, rate_hz, settings.plan.profile)

@@ -9,7 +9,7 @@ import numpy as np
 
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.interference.mains import MAINS_HZ
-from abrd.analysis.presence.model.likelihood import Average, Colour, Family, log_sum
+from abrd.analysis.presence.model.likelihood import Family, Features, NoiseCovariance, log_sum
 from abrd.analysis.presence.model.repertoire import REPERTOIRES
 from abrd.analysis.presence.model.space import Space, Waves, bumps, gaussian, high_passed
 from abrd.analysis.profiles import Profile
@@ -60,10 +60,10 @@ class Impostor:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Account:
+class NoiseHypothesis:
     """An average whose noise includes some impostors."""
 
-    average: Average
+    average: Features
     parts: tuple[tuple[Source, Floats], ...] = ()
     """Each one's covariance."""
     log_cost: float = 0.0
@@ -114,9 +114,9 @@ def _family(covariance: Floats, texture: Floats) -> Family:
     return Family.shapeless(covariance + MISFIT**2 * texture / texture.trace())
 
 
-def accounts(average: Average, possible: Sequence[Impostor]) -> list[Account]:
+def accounts(average: Features, possible: Sequence[Impostor]) -> list[NoiseHypothesis]:
     """Noise alone; then with the likeliest impostor, and so on while each explains more."""
-    found, left = [Account(average=average)], list(possible)
+    found, left = [NoiseHypothesis(average=average)], list(possible)
     while left:
         last = found[-1]
         fits = [_fit(last.average, impostor) for impostor in left]
@@ -125,11 +125,11 @@ def accounts(average: Average, possible: Sequence[Impostor]) -> list[Account]:
         if log_density < last.average.log_noise + LOG_WORTH_ADDING * len(last.parts):
             break
         part = variance * impostor.family.deviation
-        colour = Colour(last.average.colour.covariance + part / average.variance)
+        colour = NoiseCovariance(last.average.colour.covariance + part / average.variance)
         with_it = replace(average, colour=colour)
         cost = last.log_cost + max(with_it.log_noise - log_density, 0.0)
         parts = (*last.parts, (impostor.source, part))
-        found.append(Account(average=with_it, parts=parts, log_cost=cost))
+        found.append(NoiseHypothesis(average=with_it, parts=parts, log_cost=cost))
         # One that explains nothing by itself will not do so beside another.
         left = [
             other
@@ -139,7 +139,7 @@ def accounts(average: Average, possible: Sequence[Impostor]) -> list[Account]:
     return found
 
 
-def _fit(average: Average, impostor: Impostor) -> tuple[float, float]:
+def _fit(average: Features, impostor: Impostor) -> tuple[float, float]:
     """The log density over all strengths, and the variance that fits best."""
     lens = average.colour.lens(impostor.family)
     # Far stronger than the whole average, its parts could cancel each other into any shape.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abrd.analysis.presence.model.likelihood import Average
+from abrd.analysis.presence.model.likelihood import Features
 from abrd.analysis.presence.model.priors import Response
 from abrd.analysis.presence.model.weighing import Setting
 from abrd_protocol.arrays import Floats
@@ -62,7 +62,7 @@ class Levels:
     def __init__(
         self,
         levels_db: Sequence[float],
-        averages: Sequence[Average],
+        averages: Sequence[Features],
         setting: Setting,
     ) -> None:
         self._levels_db, self._averages = np.array(levels_db), averages

@@ -23,7 +23,7 @@ class Family:
         return cls(np.zeros((1, len(covariance))), covariance)
 
 
-class Colour:
+class NoiseCovariance:
     """A noise covariance, of any scale, ready for use."""
 
     def __init__(self, covariance: Floats) -> None:
@@ -32,20 +32,20 @@ class Colour:
         self.whitener: Floats = lapack.dtrtri(root, lower=True)[0].T
         """`features @ whitener` has unit covariance."""
         self.log_determinant = 2 * float(np.log(root.diagonal()).sum())
-        self._lenses: dict[Family, Lens] = {}
+        self._lenses: dict[Family, WhitenedFamily] = {}
 
-    def lens(self, family: Family) -> "Lens":
+    def lens(self, family: Family) -> "WhitenedFamily":
         if family not in self._lenses:
-            self._lenses[family] = Lens(family, self)
+            self._lenses[family] = WhitenedFamily(family, self)
         return self._lenses[family]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Average:
+class Features:
     """Features whose noise has `variance` times the colour's covariance."""
 
     features: Floats
-    colour: Colour
+    colour: NoiseCovariance
     variance: float
     freedom: float = math.inf
     """The degrees of freedom with which the variance is known."""
@@ -71,10 +71,10 @@ class Average:
         return float(self.log_density(np.array(self.energy(self.features))))
 
 
-class Lens:
+class WhitenedFamily:
     """A family along axes in which both the noise and its deviation are uncorrelated."""
 
-    def __init__(self, family: Family, colour: Colour) -> None:
+    def __init__(self, family: Family, colour: NoiseCovariance) -> None:
         spreads, axes = np.linalg.eigh(colour.whitener.T @ family.deviation @ colour.whitener)
         self.spreads: Floats = np.maximum(spreads, 0)
         self.rotation: Floats = colour.whitener @ axes
@@ -88,7 +88,7 @@ class Lens:
         energies: Floats = self._squares.sum(axis=1)
         return energies
 
-    def log_densities(self, average: Average, sizes: Floats) -> Floats:
+    def log_densities(self, average: Features, sizes: Floats) -> Floats:
         """Sizes x shapes."""
         seen, sizes = average.features @ self.rotation, sizes[:, None]
         precisions = 1 / (average.variance + sizes**2 * self.spreads)
@@ -100,7 +100,7 @@ class Lens:
         narrowing = np.log(precisions * average.variance).sum(axis=1, keepdims=True)
         return np.asarray(average.log_density(energies) + 0.5 * narrowing)
 
-    def posterior(self, average: Average, sizes: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    def posterior(self, average: Features, sizes: Floats, shares: Floats) -> tuple[Floats, Floats]:
         """The wave's mean and second moment, summed over sizes x shapes with these shares."""
         rows, columns = np.nonzero(shares > 1e-3 * shares.max())
         shares = shares[rows, columns] * (shares.sum() / shares[rows, columns].sum())

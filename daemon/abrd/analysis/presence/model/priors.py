@@ -59,7 +59,7 @@ class Prior:
     size_shares: Floats
 
 
-class Bank:
+class SketchBank:
     """Every sketch at every latency, 1 from peak to peak. An amplifier takes more of some."""
 
     def __init__(self, space: Space, profile: Profile) -> None:

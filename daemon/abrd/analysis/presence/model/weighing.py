@@ -8,9 +8,20 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtri
 
-from abrd.analysis.presence.interference.impostors import Account, Impostor, Source, impostors
-from abrd.analysis.presence.model.likelihood import Average, Colour, as_shares, log_sum, ratios_to
-from abrd.analysis.presence.model.priors import PEAK_TO_PEAK_OVER_RMS, Bank, Prior, Response
+from abrd.analysis.presence.interference.impostors import (
+    Impostor,
+    NoiseHypothesis,
+    Source,
+    impostors,
+)
+from abrd.analysis.presence.model.likelihood import (
+    Features,
+    NoiseCovariance,
+    as_shares,
+    log_sum,
+    ratios_to,
+)
+from abrd.analysis.presence.model.priors import PEAK_TO_PEAK_OVER_RMS, Prior, Response, SketchBank
 from abrd.analysis.presence.model.space import Space
 from abrd.analysis.profiles import Profile
 from abrd_protocol.arrays import Floats
@@ -27,19 +38,19 @@ class Setting:
 
     profile: Profile
     space: Space
-    bank: Bank
+    bank: SketchBank
     impostors: list[Impostor]
 
     @classmethod
     def of(cls, space: Space, profile: Profile, sources: Collection[Source]) -> "Setting":
-        bank = Bank(space, profile)
+        bank = SketchBank(space, profile)
         return cls(profile, space, bank, impostors(space, profile, bank.texture, sources))
 
 
 class Match:
     """An average against every candidate, under one account of its noise."""
 
-    def __init__(self, account: Account, prior: Prior) -> None:
+    def __init__(self, account: NoiseHypothesis, prior: Prior) -> None:
         self.account, self._prior = account, prior
         average = account.average
         self._lenses = [average.colour.lens(each.family) for each in prior.candidates]
@@ -89,7 +100,7 @@ class Match:
 class Weighing:
     """The best account with a response, against the best without one."""
 
-    def __init__(self, setting: Setting, prior: Prior, found: Sequence[Account]) -> None:
+    def __init__(self, setting: Setting, prior: Prior, found: Sequence[NoiseHypothesis]) -> None:
         self.setting, self.average, self.prior = setting, found[0].average, prior
         self._matches = [Match(account, prior) for account in found]
         self.best = max(self._matches, key=lambda m: m.log_response + _log_odds(m.account))
@@ -143,7 +154,7 @@ class Weighing:
             return self.average.features
         return np.asarray(self.average.features - sum(self.impostors().values()))
 
-    def beside_others(self, source: Source) -> Average:
+    def beside_others(self, source: Source) -> Features:
         """The average, less clear impostors of other sources, which still count as noise."""
         average = self.average
         found = self.impostors() if self.clear_impostor() else {}
@@ -151,11 +162,11 @@ class Weighing:
         if not others:
             return average
         parts = [part for name, part in self._account.parts if name in others]
-        colour = Colour(average.colour.covariance + sum(parts) / average.variance)
+        colour = NoiseCovariance(average.colour.covariance + sum(parts) / average.variance)
         return replace(average, features=average.features - sum(others.values()), colour=colour)
 
     @property
-    def _account(self) -> Account:
+    def _account(self) -> NoiseHypothesis:
         """The best, with a response or without."""
         return self.best.account if self.log_evidence > 0 else self.rival
 
@@ -187,5 +198,5 @@ class Weighing:
         return max(found, key=lambda source: self.average.energy(found[source]))
 
 
-def _log_odds(account: Account) -> float:
+def _log_odds(account: NoiseHypothesis) -> float:
     return LOG_IMPOSTOR_ODDS * len(account.parts)

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from abrd.analysis.presence.interference.impostors import Impostor, accounts, again
 from abrd.analysis.presence.interference.steady import Levels, Steady
-from abrd.analysis.presence.model.likelihood import Colour, as_shares
+from abrd.analysis.presence.model.likelihood import NoiseCovariance, as_shares
 from abrd.analysis.presence.model.priors import Response
 from abrd.analysis.presence.model.weighing import Weighing
 from abrd.analysis.presence.stored.time_axis import Stored
@@ -40,7 +40,7 @@ class Reading:
         return self.weighing.log_evidence
 
 
-class Series:
+class WeighedSeries:
     def __init__(self, stored: Stored, doubts: Mapping[int, Floats] | None = None) -> None:
         """`doubts` are covariances that some levels have beside their noise."""
         self.doubts = doubts or {}
@@ -111,7 +111,7 @@ class Series:
         average = self.noise.average(index, self._features[index])
         if index in self.doubts:
             covariance = average.colour.covariance + self.doubts[index] / average.variance
-            average = replace(average, colour=Colour(covariance))
+            average = replace(average, colour=NoiseCovariance(covariance))
         weighing = Weighing(setting, prior, accounts(average, [*seen, *setting.impostors]))
         return Reading(weighing, weighing.response(level_db))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from abrd.analysis.presence.model.likelihood import Average, Colour
+from abrd.analysis.presence.model.likelihood import Features, NoiseCovariance
 from abrd.analysis.presence.model.space import Space
 from abrd.analysis.presence.model.weighing import Setting
 from abrd_protocol.arrays import Flags, Floats
@@ -27,7 +27,7 @@ LEAST_POWER_SHARE = 1e-8
 
 @dataclass(frozen=True)
 class TraceNoise:
-    colour: Colour
+    colour: NoiseCovariance
     variances: Floats
     dimensions: float
     paired: Flags
@@ -49,10 +49,10 @@ class TraceNoise:
         variances = np.sum(powers / spectrum, axis=1) / dimensions
         steadied = variances**OWN_SHARE * np.median(variances) ** (1 - OWN_SHARE)
         variances = np.where(paired, variances, steadied)
-        return cls(Colour(np.diag(spectrum)), variances, dimensions, paired)
+        return cls(NoiseCovariance(np.diag(spectrum)), variances, dimensions, paired)
 
-    def average(self, index: int, features: Floats) -> Average:
-        return Average(
+    def average(self, index: int, features: Floats) -> Features:
+        return Features(
             features=features,
             colour=self.colour,
             variance=float(self.variances[index]),

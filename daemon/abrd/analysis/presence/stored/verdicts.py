@@ -7,7 +7,7 @@ from scipy.signal import detrend
 
 from abrd.analysis.figures import statistics
 from abrd.analysis.norms import NORMS
-from abrd.analysis.presence.stored.series import Reading, Series
+from abrd.analysis.presence.stored.series import Reading, WeighedSeries
 from abrd.analysis.profiles import Profile
 from abrd.analysis.threshold import UNEXPLAINED_ABOVE
 from abrd.analysis.traces import LevelTraces
@@ -26,7 +26,7 @@ DEAD_SHARE = 0.1
 DEAD_STRETCH_MS = 2.0
 
 
-def judge(series: Series, marks: Sequence[Marks], *, misplaced: bool) -> list[LevelResult]:
+def judge(series: WeighedSeries, marks: Sequence[Marks], *, misplaced: bool) -> list[LevelResult]:
     """For the series' levels. `misplaced` says that a response may lie outside their window."""
     profile, results = series.stored.setting.profile, []
     size_uv = _absent_size_uv(series)
@@ -55,13 +55,13 @@ def judge(series: Series, marks: Sequence[Marks], *, misplaced: bool) -> list[Le
     return results
 
 
-def _grounds(series: Series, level: LevelTraces) -> str:
+def _grounds(series: WeighedSeries, level: LevelTraces) -> str:
     if sum(series.present) > 1:
         return "a response that follows the level"
     return "a response in A and B" if level.paired else "a response in a single trace"
 
 
-def _absent_size_uv(series: Series) -> float:
+def _absent_size_uv(series: WeighedSeries) -> float:
     pairs = zip(series.readings, series.present, strict=True)
     sizes_uv = [reading.response.size_uv for reading, present in pairs if present]
     if not sizes_uv:
@@ -69,7 +69,7 @@ def _absent_size_uv(series: Series) -> float:
     return max(LOWEST_SHARE * sizes_uv[-1], LARGEST_SHARE * max(sizes_uv))
 
 
-def _held(series: Series, index: int, marks: Marks) -> str:
+def _held(series: WeighedSeries, index: int, marks: Marks) -> str:
     """What a level with no response holds that might be one."""
     reading = series.readings[index]
     if series.constant and series.only_constant:
@@ -86,7 +86,7 @@ def _held(series: Series, index: int, marks: Marks) -> str:
     return ""
 
 
-def _hindrance(series: Series, index: int, size_uv: float) -> str:
+def _hindrance(series: WeighedSeries, index: int, size_uv: float) -> str:
     """Why a trace that holds nothing cannot show that nothing is there."""
     level, setting = series.stored.levels[index], series.stored.setting
     noise_uv = series.noise.rms_uv[index]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from abrd.analysis.norms import muscle_window_ms
-from abrd.analysis.presence.model.likelihood import Average, Colour, Family, log_sum
+from abrd.analysis.presence.model.likelihood import Family, Features, NoiseCovariance, log_sum
 from abrd.analysis.presence.model.space import Space, bumps, gaussian
 from abrd.analysis.presence.model.weighing import Setting
 from abrd_protocol.arrays import Floats
@@ -66,7 +66,7 @@ NO_MUSCLE = Muscle(atoms=np.zeros((0, 3)), heights_uv=np.zeros(0))
 
 
 def find_muscle(
-    setting: Setting, average: Average, level_db: float, *, in_louder_level: bool
+    setting: Setting, average: Features, level_db: float, *, in_louder_level: bool
 ) -> Muscle:
     space, window_ms = setting.space, muscle_window_ms(setting.profile)
     if window_ms is None or space.times_ms[-1] < window_ms[0] + 1:
@@ -87,7 +87,7 @@ class _Pursuit:
     """Orthogonal matching pursuit, with the noise and any brainstem response whitened."""
 
     def __init__(
-        self, setting: Setting, average: Average, level_db: float, window_ms: tuple[float, float]
+        self, setting: Setting, average: Features, level_db: float, window_ms: tuple[float, float]
     ) -> None:
         self._setting, self._average = setting, average
         self._atoms, self._dictionary = _dictionary(setting.space, window_ms)
@@ -129,7 +129,7 @@ class _Pursuit:
         average, bank = self._average, self._setting.bank
         deaf = muscle_uv**2 / average.variance * self._anything_late
         average = replace(
-            average, features=features, colour=Colour(average.colour.covariance + deaf)
+            average, features=features, colour=NoiseCovariance(average.colour.covariance + deaf)
         )
         sizes_uv = self._size_uv * RESPONSE_SIZES
         logs = average.colour.lens(bank.sketches).log_densities(average, sizes_uv)
@@ -138,7 +138,7 @@ class _Pursuit:
         self._response = sizes_uv[size] * sketch.shapes[0]
         spread = sizes_uv[size] ** 2 * (sketch.deviation + 0.1 * sketch.shapes.T @ sketch.shapes)
         noise = self._average.variance * self._average.colour.covariance
-        self._whitener = Colour(noise + spread).whitener
+        self._whitener = NoiseCovariance(noise + spread).whitener
 
     def _rows(self, atoms: Floats) -> Floats:
         space = self._setting.space
