@@ -1,5 +1,6 @@
 """Every real series, with its labels. Their sources are in docs/evidence/real.md."""
 
+import csv
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -75,6 +76,30 @@ def mouse_table():
 @cache
 def ears():
     return [*_epl(), *_sheffield(), *_tdt(), _wang_mouse(), *_smartep(), *_earndb()]
+
+
+@cache
+def chinchillas():
+    """A cohort before and after noise, judged by the mouse's profile. Names are "Q358 after click".
+
+    The laboratory interpolated its thresholds between levels. The label is the first level at or
+    above its figure.
+    """
+    with (SHARED_DATA / "chinchilla-thresholds.csv").open() as file:
+        labels_db = {
+            (row["animal"], row["visit"], float(row["frequency_hz"])): float(row["threshold_db"])
+            for row in csv.DictReader(file)
+        }
+    found = []
+    for path in sorted((SHARED_DATA / "chinchilla").glob("*/*.csv")):
+        animal, visit = path.stem, path.parent.name
+        for stored in read_all_series([path]):
+            label_db = labels_db[animal, visit, stored.series.frequency_hz or 0]
+            levels_db = [level.traces.level_db for level in stored.levels]
+            threshold_db = min(db for db in levels_db if db >= label_db)
+            name = f"{animal} {visit} {stored.series.stimulus}"
+            found.append(_mouse("Heinz", name, stored, threshold_db, PROGRAM))
+    return found
 
 
 def _mouse(laboratory, name, stored, threshold_db, labelled_by, **labels):

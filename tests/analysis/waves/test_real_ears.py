@@ -9,7 +9,7 @@ from abrd.formats.sweeps.tables import read_sweep_table
 from abrd.offline.table_replay import replay_table
 from benchmarks.real import silence, stress
 from benchmarks.real.thresholds import correlation_rule, error_db
-from support.real_ears import ears, result_of
+from support.real_ears import chinchillas, ears, result_of
 from support.stored import read_series
 
 pytestmark = pytest.mark.usefixtures("shared_data")
@@ -26,6 +26,11 @@ def test_mouse_thresholds_agree_with_their_labels_better_than_a_plain_rule():
     assert np.isfinite(own).all()
     assert np.mean(own <= 10) >= max(0.9, np.mean(plain <= 10))
     assert np.mean(own <= 5) >= max(0.72, np.mean(plain <= 5))
+
+
+def test_a_chinchillas_thresholds_rise_after_noise_as_its_laboratory_found():
+    for ear in (ear for ear in chinchillas() if ear.name.startswith("Q358")):
+        assert abs(result_of(ear).threshold.upper_db - ear.threshold_db) <= 10.5
 
 
 def test_human_thresholds_and_waves_v():
