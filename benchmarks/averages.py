@@ -2,80 +2,31 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 from scipy import stats
 
-from abrd.analysis.figures import q_sample
 from abrd.analysis.figures.averages import AVERAGES, DEFAULT_AVERAGE
 from abrd.analysis.figures.statistics import hotelling_p
-from abrd.analysis.profiles import PROFILES
-from abrd.analysis.traces import Grid
-from abrd.engine.track.running_averages import RunningAverages
 from abrd_protocol.arrays import Floats
-from benchmarks import sweep_noise
 from benchmarks.common import print_table, rate
 from support.paths import SHARED_DATA
+from support.sweep_noise import (
+    MOUSE_LOUD_DB,
+    SWEEPS,
+    Noise,
+    real_mouse,
+    rms,
+    simulated,
+    simulated_sweeps,
+)
+from support.textbook import textbook_p
 
 SEED = 2026  # the constants were tuned on seed 1
-SWEEPS = 512
-RUNS_PER_SUBJECT = 5
 AMPLITUDE_RUNS = 20
 ALPHA = 0.01
 F_SIGNAL_DEGREES = 5  # the usual assumption behind the limit of 3.1
-MOUSE_LOUD_DB = 50
-
-
-@dataclass(frozen=True)
-class Noise:
-    name: str
-    profile: str
-    grid: Grid
-    runs: Callable[[np.random.Generator], Iterator[Floats]]
-    response_above_db: float
-
-    @property
-    def window(self) -> slice:
-        return self.grid.window(*PROFILES[self.profile].response_ms)
-
-    def response_uv(self, rng: np.random.Generator) -> Floats:
-        return sweep_noise.simulated_response(self.grid, self.profile, self.response_above_db, rng)
-
-    def averaged(self, sweeps_uv: Floats, average: str = DEFAULT_AVERAGE) -> RunningAverages:
-        averages = RunningAverages(self.grid, PROFILES[self.profile].response_ms, average)
-        averages.add(sweeps_uv, np.resize(np.int8([1, -1]), len(sweeps_uv)))
-        return averages
-
-    def trace_uv(self, sweeps_uv: Floats, average: str) -> Floats:
-        return self.averaged(sweeps_uv, average).traces(0, None).mean_uv[self.window]
-
-
-def simulated(kind: str) -> Noise:
-    def runs(rng: np.random.Generator) -> Iterator[Floats]:
-        while True:
-            sweeps_uv = sweep_noise.simulated_sweeps(kind, RUNS_PER_SUBJECT * SWEEPS, rng)
-            yield from np.split(sweeps_uv, RUNS_PER_SUBJECT)
-
-    return Noise(kind, "adult", sweep_noise.GRID, runs, response_above_db=20)
-
-
-def real_mouse() -> tuple[Noise, list[Floats]]:
-    """Its noise, and its records at each loud level."""
-    grid, sweeps_uv, level_db = sweep_noise.mouse_sweeps(SHARED_DATA)
-    silent_uv = sweeps_uv[level_db <= sweep_noise.SILENT_MOUSE_DB]
-
-    def runs(rng: np.random.Generator) -> Iterator[Floats]:
-        return sweep_noise.flipped_stretches(silent_uv, SWEEPS, rng)
-
-    noise = Noise("real mouse", "mouse", grid, runs, response_above_db=-7.5)
-    return noise, [sweeps_uv[level_db == db] for db in np.unique(level_db) if db >= MOUSE_LOUD_DB]
-
-
-def rms(values) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def gain(trace_uv: Floats, reference_uv: Floats) -> float:
@@ -159,20 +110,6 @@ def p_values(noise: Noise, sweeps_uv: Floats) -> dict[str, float]:
     }
 
 
-def textbook_p(sweeps_uv: Floats) -> dict[str, float]:
-    """Two of the tests with the null distributions that assume uniform phases."""
-    phases = np.angle(np.fft.rfft(sweeps_uv)[:, 1 : 1 + q_sample.FREQUENCIES])
-    turns = np.exp(2j * np.pi * stats.rankdata(phases).reshape(phases.shape) / phases.size)
-    harmonics, degrees = np.arange(1, 13), 2 * (q_sample.FREQUENCIES - 1)
-    scores = [2 / len(turns) * np.sum(np.abs((turns**h).sum(axis=0)) ** 2) for h in harmonics]
-    first, second, third = (degrees * np.sum(harmonics ** (-2.0 * power)) for power in (1, 2, 3))
-    watson = stats.pearson3(8**0.5 * third / second**1.5, loc=first, scale=np.sqrt(2 * second))
-    return {
-        "uniform, textbook null": stats.chi2.sf(scores[0], degrees),
-        "watson, textbook null": watson.sf(np.sum(scores / harmonics**2)),
-    }
-
-
 def compare_tests(noises: list[Noise], runs: int) -> None:
     false, found = {}, {}
     for noise in noises:
@@ -197,7 +134,7 @@ def compare_tests(noises: list[Noise], runs: int) -> None:
 
 
 def compare_cost(noise: Noise) -> None:
-    sweeps_uv = sweep_noise.simulated_sweeps("clean", 10 * SWEEPS, np.random.default_rng(SEED))
+    sweeps_uv = simulated_sweeps("clean", 10 * SWEEPS, np.random.default_rng(SEED))
     polarity = np.resize(np.int8([1, -1]), len(sweeps_uv))
     rows = []
     for name in AVERAGES:

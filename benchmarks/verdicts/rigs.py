@@ -4,9 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from abrd.engine.outcome import conclude_all
 from benchmarks.common import print_table
-from support.loop import Loop
+from support.searches import latency_errors_ms, rig_search
 
 # (profile, stimulus, whether the ear hears). None has a muscle wave, hum or a loud artefact.
 CASES = {
@@ -20,25 +19,6 @@ CASES = {
 RUNS = 50
 
 
-def search(seed, profile, stimulus, threshold_db, **start):
-    """The simulated ear, and the result."""
-    simulation = {"threshold_db": threshold_db, "seed": seed, "noise_uv": None, "profile": profile}
-    loop = Loop(simulation=simulation, tables={"profile": profile}, stimulus=stimulus, **start)
-    loop.run()
-    (outcome,) = conclude_all(loop.engine)
-    return loop.rig.head.ears["right"], outcome.result
-
-
-def latency_errors_ms(ear, result):
-    """Of wave I in a mouse, and of wave V otherwise."""
-    number, name = (1, "wave_i") if result.run.profile == "mouse" else (5, "wave_v")
-    return [
-        wave.latency_ms - ear.wave_ms(number, level.level_db)
-        for level in result.levels
-        if (wave := getattr(level, name)) and level.level_db >= ear.threshold_db + 10
-    ]
-
-
 def run(bench):
     rows = []
     for case, (name, (profile, stimulus, hears)) in enumerate(CASES.items()):
@@ -46,7 +26,7 @@ def run(bench):
         def trial(seed, number, case=case, options=(profile, stimulus), hears=hears):
             rng = np.random.default_rng((seed, number, case))
             threshold_db = float(rng.uniform(10, 50)) if hears else "none"
-            return search(int(rng.integers(2**31)), *options, threshold_db)
+            return rig_search(int(rng.integers(2**31)), *options, threshold_db)
 
         runs = bench.run(trial, RUNS)
         codes = Counter(

@@ -1,14 +1,10 @@
 """Single runs. Each takes the benchmark's seed and its own number, and returns plain values."""
 
-import zlib
 from functools import partial
 
 import numpy as np
 
-from abrd.analysis.norms import NORMS
 from abrd.analysis.profiles import PROFILES
-from abrd.analysis.waves.peaks import fall_uv
-from abrd.engine.outcome import conclude
 from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from abrd.offline.table_replay import replay_table
@@ -16,33 +12,18 @@ from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.real import live
 from benchmarks.verdicts import baselines, real
 from support import traps
-from support.subjects import CRITERIA, Noise, Setup, Subject, play, silence
+from support.searches import (
+    draw_ear,
+    draw_profile,
+    draw_subject,
+    hearing_subject,
+    search,
+    sizes,
+    trial_rng,
+)
+from support.subjects import CRITERIA, play, silence
 
 PRESENT_SIZES_UV = (0.300, 0.670)
-THRESHOLDS_DB = {"normal": (0, 20), "cochlear": (20, 80), "conductive": (20, 65)}
-MUSCLE_SHARE, MUSCLE_UV = 0.15, (0.5, 7.0)
-INFANT_SHARE = 0.4
-
-
-def _rng(seed, number, name):
-    return np.random.default_rng((seed, number, zlib.crc32(name.encode())))
-
-
-def _subject(rng, seed, kind, profile, response):
-    noise = Noise.draw(rng, kind, Setup(profile), seed=seed)
-    return Subject(noise, response, int(rng.integers(2**62)))
-
-
-def _profile(rng):
-    return "infant" if rng.random() < INFANT_SHARE else "adult"
-
-
-def _ear(rng, profile, muscle_uv=0.0):
-    loss = str(rng.choice(list(THRESHOLDS_DB)))
-    threshold_db = rng.uniform(*THRESHOLDS_DB[loss])
-    return SimulatedEar.draw(
-        rng, threshold_db=threshold_db, loss=loss, profile=profile, muscle_uv=muscle_uv
-    )
 
 
 def one_level(subject, level_db, **options):
@@ -51,32 +32,13 @@ def one_level(subject, level_db, **options):
     return play(Assessment(plan, CRITERIA, setup.grid), subject.chunks).result().levels[0]
 
 
-def search_plan(profile, resolution_db, **options):
-    limits = PROFILES[profile]
-    ladder_db = (*np.arange(limits.min_level_db, limits.cap_db, resolution_db), limits.cap_db)
-    return Plan(
-        mode="search",
-        levels_db=ladder_db,
-        profile=profile,
-        band_hz=limits.band_hz,
-        resolution_db=resolution_db,
-        **options,
-    )
-
-
-def search(subject, resolution_db, criteria=CRITERIA):
-    setup = subject.noise.setup
-    plan = search_plan(setup.profile, resolution_db)
-    return play(Assessment(plan, criteria, setup.grid), subject.chunks)
-
-
 def _consumed(level):
     return level.sweeps_used + level.sweeps_rejected
 
 
 def silent_level(seed, number, kind):
     """(verdict, sweeps)."""
-    rng = _rng(seed, number, kind)
+    rng = trial_rng(seed, number, kind)
     level_db = float(rng.choice(range(0, 90, 10)))
     if kind == "mouse":
         grid, cuts_uv = real.mouse_noise()
@@ -90,7 +52,7 @@ def silent_level(seed, number, kind):
         assessment = Assessment(plan, CRITERIA, grid, cut=True)
         level = play(assessment, lambda db: real.mouse_chunks(rng, db)).result().levels[0]
     else:
-        level = one_level(_subject(rng, seed, kind, _profile(rng), silence), level_db)
+        level = one_level(draw_subject(rng, seed, kind, draw_profile(rng), silence), level_db)
     return level.verdict, _consumed(level)
 
 
@@ -99,18 +61,18 @@ def _sized(rng, seed, kind, shapes, size_uv):
     if shapes == "real":
         clicks = [shape for shape in live.shapes() if shape.group == "Clicks"]
         shape = clicks[rng.integers(len(clicks))]
-        return _subject(rng, seed, kind, "adult", partial(shape, size_uv)), shape.level_db
+        return draw_subject(rng, seed, kind, "adult", partial(shape, size_uv)), shape.level_db
     while True:
-        profile = _profile(rng)
-        ear, levels_db = _ear(rng, profile), np.arange(0.0, PROFILES[profile].cap_db, 0.25)
+        profile = draw_profile(rng)
+        ear, levels_db = draw_ear(rng, profile), np.arange(0.0, PROFILES[profile].cap_db, 0.25)
         if ear.amplitude_uv(0) <= size_uv <= ear.amplitude_uv(levels_db[-1]):
             level_db = next(db for db in levels_db if ear.amplitude_uv(db) >= size_uv)
-            return _subject(rng, seed, kind, profile, ear.response_uv), float(level_db)
+            return draw_subject(rng, seed, kind, profile, ear.response_uv), float(level_db)
 
 
 def sweeps_to_present(seed, number):
     """(size, abrd, limit, each T2). A run that abrd does not call present counts as the longest."""
-    rng = _rng(seed, number, "present")
+    rng = trial_rng(seed, number, "present")
     size_uv = rng.uniform(*PRESENT_SIZES_UV)
     subject, level_db = _sized(rng, seed, "steady", "simulated", size_uv)
     level = one_level(subject, level_db)
@@ -124,10 +86,10 @@ def sweeps_to_present(seed, number):
 
 def sweeps_within_search(seed, number):
     """(first response, size, abrd, limit, each T2) for a search's present levels of 300-670 nV."""
-    rng = _rng(seed, number, "within")
-    profile = _profile(rng)
-    ear = _ear(rng, profile)
-    subject, rows = _subject(rng, seed, "steady", profile, ear.response_uv), []
+    rng = trial_rng(seed, number, "within")
+    profile = draw_profile(rng)
+    ear = draw_ear(rng, profile)
+    subject, rows = draw_subject(rng, seed, "steady", profile, ear.response_uv), []
     assessment = search(subject, 10)
     for level in assessment.result().levels:
         size_uv = ear.amplitude_uv(level.level_db)
@@ -142,49 +104,25 @@ def sweeps_within_search(seed, number):
 
 def small_response(seed, number, shapes, sizes_nv):
     """The verdict on a response that is only just large enough for "absent" to be wrong."""
-    rng = _rng(seed, number, f"small {shapes} {sizes_nv}")
+    rng = trial_rng(seed, number, f"small {shapes} {sizes_nv}")
     return one_level(*_sized(rng, seed, "typical", shapes, rng.uniform(*sizes_nv) / 1000)).verdict
 
 
 def deaf_search(seed, number):
     """(relation, sweeps), for an ear with nothing or with a microphonic alone."""
-    rng = _rng(seed, number, "deaf")
-    profile, loss = _profile(rng), str(rng.choice(("total", "neuropathy")))
+    rng = trial_rng(seed, number, "deaf")
+    profile, loss = draw_profile(rng), str(rng.choice(("total", "neuropathy")))
     ear = SimulatedEar.draw(rng, threshold_db=None, loss=loss, profile=profile)
-    result = search(_subject(rng, seed, "typical", profile, ear.response_uv), 10).result()
+    result = search(draw_subject(rng, seed, "typical", profile, ear.response_uv), 10).result()
     return result.threshold.relation, result.sweeps_total
 
 
-def hearing_subject(seed, number):
-    rng = _rng(seed, number, "ears")
-    profile = _profile(rng)
-    muscle_uv = np.exp(rng.uniform(*np.log(MUSCLE_UV))) * (rng.random() < MUSCLE_SHARE)
-    ear = _ear(rng, profile, muscle_uv)
-    kind = str(rng.choice(("typical", "steady", "restless", "heavy-tailed", "mains")))
-    return ear, _subject(rng, seed, kind, profile, ear.response_uv)
-
-
 def sizes_at_verdicts(seed, number):
-    rng = _rng(seed, number, "sizes")
-    profile = _profile(rng)
-    ear = _ear(rng, profile)
-    subject = _subject(rng, seed, "typical", profile, ear.response_uv)
+    rng = trial_rng(seed, number, "sizes")
+    profile = draw_profile(rng)
+    ear = draw_ear(rng, profile)
+    subject = draw_subject(rng, seed, "typical", profile, ear.response_uv)
     return sizes(ear, subject, search(subject, 10))
-
-
-def sizes(ear, subject, assessment):
-    """Each marked wave V's (true size, size, uncertainty, size on the noisy trace, lateness)."""
-    profile, times_ms, rows = subject.noise.setup.profile, subject.noise.setup.grid.times_ms, []
-    traces = {each.level_db: each.mean_uv for each in assessment.traces()}
-    within_ms = NORMS[profile].trough_within_ms
-    for level in conclude(assessment, assessment.result(), PROFILES[profile]).result.levels:
-        true_ms, wave = ear.wave_v_ms(level.level_db), level.wave_v
-        if level.verdict == "present" and wave and true_ms:
-            true_uv = fall_uv(times_ms, subject.waves_uv(level.level_db)[0], true_ms, within_ms)
-            plain_uv = fall_uv(times_ms, traces[level.level_db], wave.latency_ms, within_ms)
-            sizes_nv = wave.amplitude_nv, wave.amplitude_uncertainty_nv
-            rows.append((1000 * true_uv, *sizes_nv, 1000 * plain_uv, wave.latency_ms - true_ms))
-    return rows
 
 
 def hearing_search(seed, number, methods):
@@ -223,7 +161,7 @@ TRAPS = (
 
 def trap(seed, number, name, path, response_uv=0.0):
     """The verdict on something that is no response, alone or on top of a real one."""
-    rng = _rng(seed, number, name + path)
+    rng = trial_rng(seed, number, name + path)
     wave = traps.WAVES[name](rng) if name in traps.WAVES else silence
     ear = SimulatedEar.draw(rng, threshold_db=50)
     scale = response_uv / ear.amplitude_uv(traps.LEVEL_DB)
@@ -232,7 +170,7 @@ def trap(seed, number, name, path, response_uv=0.0):
         return wave(times_ms, level_db, polarity) + scale * ear.brainstem_uv(times_ms, level_db)
 
     if path == "stream":
-        subject = _subject(rng, seed, "steady", "adult", both)
+        subject = draw_subject(rng, seed, "steady", "adult", both)
         return one_level(subject, traps.LEVEL_DB, max_sweeps=TRAP_SWEEPS).verdict
     signs = (1, -1) if path == "table" else (1,)
     table = traps.table(rng, both, (traps.LEVEL_DB,), TRAP_SWEEPS, signs=signs)

@@ -6,7 +6,7 @@ from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.verdicts.trials import search_plan
+from support.searches import search_plan
 from support.subjects import Noise, Setup, Subject, part, play, silence
 
 SETUP = Setup(head_s=120.0)

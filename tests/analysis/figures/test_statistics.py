@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from abrd.analysis.figures import averages, q_sample, statistics
-from benchmarks.averages import textbook_p
+from support.textbook import textbook_p
 
 SIZE = 50
 WAVE_UV = np.sin(2 * np.pi * 2 * np.arange(SIZE) / SIZE)

@@ -7,8 +7,8 @@ import pytest
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.errors import RefusedError
-from benchmarks.bands import run_behind
 from support.commands import abrd, abrd_json
+from support.filtering_rig import run_behind
 from support.loop import Loop
 
 NEURON = Band(220, 3100)

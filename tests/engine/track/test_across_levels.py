@@ -9,7 +9,7 @@ from abrd.analysis.presence.model.space import Space
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.outcome import conclude
-from benchmarks.verdicts import rigs, trials
+from support import searches
 from support.decisions import assessment, ear, subject, verdicts
 from support.subjects import play
 
@@ -31,8 +31,8 @@ def test_a_wave_loses_nothing_by_a_shift_between_samples():
 
 @pytest.mark.parametrize("number", [26, 176])
 def test_a_search_does_not_take_its_quietest_responses_for_one_constant_wave(number):
-    hearing, head = trials.hearing_subject(1, number)
-    result = trials.search(head, 10).result()
+    hearing, head = searches.hearing_subject(1, number)
+    result = searches.search(head, 10).result()
     assert "same_at_every_level" not in codes(result)
     assert result.threshold.upper_db == pytest.approx(hearing.threshold_db, abs=10)
 
@@ -86,7 +86,7 @@ def test_sizes_at_an_early_verdict_are_not_inflated():
     for seed in range(25):
         own = ear(30, seed)
         quick = subject(own.response_uv, seed=seed, rms_uv=1.5)
-        runs += trials.sizes(own, quick, play(assessment("level", (30 + seed,)), quick.chunks))
+        runs += searches.sizes(own, quick, play(assessment("level", (30 + seed,)), quick.chunks))
     true_nv, found_nv, error_nv, plain_nv, _ = np.array(runs).T
     assert np.mean(plain_nv / true_nv) > 1.25
     assert np.mean(found_nv / true_nv) == pytest.approx(1, abs=0.15)
@@ -96,6 +96,6 @@ def test_sizes_at_an_early_verdict_are_not_inflated():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_live_mouse_has_true_latencies_and_no_warning(seed):
     options = {"mode": "series", "levels_db": [80, 60], "max_sweeps": 300, "stop_at_verdict": False}
-    mouse, result = rigs.search(seed, "mouse", "click", 20.0, **options)
-    assert rigs.latency_errors_ms(mouse, result) == pytest.approx([0, 0], abs=0.06)
+    mouse, result = searches.rig_search(seed, "mouse", "click", 20.0, **options)
+    assert searches.latency_errors_ms(mouse, result) == pytest.approx([0, 0], abs=0.06)
     assert codes(result) == []

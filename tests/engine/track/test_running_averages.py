@@ -8,7 +8,7 @@ from abrd.analysis.figures.averages import AVERAGES, DEFAULT_AVERAGE
 from abrd.analysis.traces import Grid
 from abrd.engine.track.running_averages import RunningAverages
 from abrd_protocol.results import Statistics
-from benchmarks import averages as benchmark
+from support import sweep_noise
 
 GRID = Grid(start_ms=-1, sample_rate_hz=5000, size=90)
 WINDOW_MS = (4.0, 16.0)
@@ -164,23 +164,23 @@ def residual_noises(source, runs):
     """Of the default, the mean, and the best of the rest where noise is uneven."""
     sets = list(islice(source.runs(np.random.default_rng(6)), runs))
     return [
-        benchmark.rms([source.trace_uv(sweeps, name) for sweeps in sets])
+        sweep_noise.rms([source.trace_uv(sweeps, name) for sweeps in sets])
         for name in (DEFAULT_AVERAGE, "mean", "weighted")
     ]
 
 
 def test_the_default_costs_little_on_clean_noise():
-    default, mean, _ = residual_noises(benchmark.simulated("clean"), 25)
+    default, mean, _ = residual_noises(sweep_noise.simulated("clean"), 25)
     assert default < 1.05 * mean
 
 
 @pytest.mark.parametrize("kind", ["restless", "impulsive"])
 def test_the_default_gains_on_uneven_noise(kind):
-    default, mean, weighted = residual_noises(benchmark.simulated(kind), 25)
+    default, mean, weighted = residual_noises(sweep_noise.simulated(kind), 25)
     assert default < min(0.9 * mean, 1.1 * weighted)
 
 
 @pytest.mark.usefixtures("shared_data")
 def test_the_default_halves_real_noise():
-    default, mean, weighted = residual_noises(benchmark.real_mouse()[0], 25)
+    default, mean, weighted = residual_noises(sweep_noise.real_mouse()[0], 25)
     assert default < min(0.5 * mean, 1.1 * weighted)
