@@ -23,6 +23,31 @@ HarshOption = Annotated[
     bool,
     typer.Option("--harsh", help="Sounds hide one another twice as much; chirps gain nothing."),
 ]
+ConditionOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[EAR:]NAME[=0..1]",
+        help="What else is wrong, and how badly (default 0.5): long-i-iii, long-iii-v, "
+        "missing-waves, cold, premature, small-wave-i, vestibular, summating, microphonic or "
+        "bowed. May be repeated.",
+    ),
+]
+
+
+def conditions(given: Sequence[str] | None) -> dict[str, object]:
+    """As keys of the `[simulation]` table. A condition with no ear is in both."""
+    ears: dict[str, dict[str, float]] = {"right": {}, "left": {}}
+    for text in given or ():
+        ear, _, condition = text.lower().rpartition(":")
+        name, has_severity, severity = condition.partition("=")
+        try:
+            for severities in [ears[ear]] if ear else ears.values():
+                severities[name] = float(severity) if has_severity else 0.5
+        except (KeyError, ValueError):
+            raise InputError(
+                f"--condition is {text!r}; write it as cold, cold=0.8 or left:cold=0.8"
+            ) from None
+    return {"conditions": ears["right"], "left_conditions": ears["left"]}
 
 
 def conduction(ears: str | None) -> dict[str, object]:

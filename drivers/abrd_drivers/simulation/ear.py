@@ -4,6 +4,7 @@ It is not made of the analysis's shapes. Both follow published latencies, though
 lies within 0.07 ms of the analysis's norm, so the simulator cannot show that the norm is right.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,6 +14,8 @@ from scipy.special import expit
 from abrd_protocol.arrays import Floats
 
 Loss = Literal["normal", "cochlear", "conductive", "total", "neuropathy"]
+Wave = Callable[[Floats, float], Floats]
+"""From times in ms and a level to microvolts."""
 
 # Peak to peak against dB above the ear's threshold. Human grand averages at 30-1500 Hz give
 # 180-670 nV at 10-50 dB above behavioural threshold, which is taken to lie 10 dB below the ABR's.
@@ -79,6 +82,14 @@ class SimulatedEar:
     muscle_uv: float
     """Peak height of the post-auricular muscle wave at high levels."""
     muscle_latency_ms: float
+    step_ms: float = 12.5
+    """How long after wave V the step ends."""
+    last_wave: int = 5
+    """The waves after this one are missing, and the slow wave with them."""
+    first_peak: float = 1.0
+    """What is left of wave I's peak. The trough after it keeps its depth."""
+    strays: tuple[Wave, ...] = ()
+    """Waves that follow each stimulus of either polarity, and are not hearing."""
 
     @classmethod
     def draw(
@@ -128,7 +139,7 @@ class SimulatedEar:
         )
 
     def amplitude_uv(self, level_db: float) -> float:
-        """Peak to peak of the brainstem response."""
+        """Peak to peak of the brainstem response, if none of its waves is missing."""
         if self.threshold_db is None:
             return 0.0
         above_db = level_db - self.threshold_db
@@ -140,7 +151,8 @@ class SimulatedEar:
         amplitude_uv = self.amplitude_uv(level_db)
         if amplitude_uv == 0:
             return np.zeros_like(times_ms)
-        height = float(np.ptp(self._shape(np.arange(0.0, RESPONSE_MS, 0.05), level_db)))
+        whole = replace(self, last_wave=5)
+        height = float(np.ptp(whole._shape(np.arange(0.0, RESPONSE_MS, 0.05), level_db)))
         return self._shape(times_ms, level_db) * (amplitude_uv / height)
 
     def response_uv(self, times_ms: Floats, level_db: float, polarity: int) -> Floats:
@@ -149,14 +161,18 @@ class SimulatedEar:
             self.brainstem_uv(times_ms, level_db)
             + polarity * self._microphonic_uv(times_ms, level_db)
             + self._muscle_uv(times_ms, level_db)
+            + self.stray_uv(times_ms, level_db)
         )
+
+    def stray_uv(self, times_ms: Floats, level_db: float) -> Floats:
+        return sum((wave(times_ms, level_db) for wave in self.strays), np.zeros_like(times_ms))
 
     def wave_v_ms(self, level_db: float) -> float | None:
         return self.wave_ms(5, level_db)
 
     def wave_ms(self, number: int, level_db: float) -> float | None:
         """The truth to score a mark against: the top of the noiseless wave, counted from 1."""
-        if self.amplitude_uv(level_db) == 0:
+        if self.amplitude_uv(level_db) == 0 or number > self.last_wave:
             return None
         times_ms = self._peaks_ms(level_db)[number - 1] + np.linspace(-0.3, 0.3, 121)
         return float(times_ms[np.argmax(self._shape(times_ms, level_db))])
@@ -183,16 +199,18 @@ class SimulatedEar:
         broadening = 1 + 0.7 * np.exp(-above_db / 25)
         peaks_ms = self._peaks_ms(level_db)
         shape = np.zeros_like(times_ms)
-        for wave, peak_ms in enumerate(peaks_ms):
+        for wave, peak_ms in enumerate(peaks_ms[: self.last_wave]):
             width_ms = self.widths_ms[wave] * broadening
-            lobe = _lobe(times_ms, peak_ms, width_ms)
+            bump = lobe(times_ms, peak_ms, width_ms) * (1.0 if wave else self.first_peak)
             if wave != 3:  # IV rides on V's rising side and has no trough of its own
-                lobe = lobe - 0.5 * _lobe(times_ms, peak_ms + 2.6 * width_ms, 1.4 * width_ms)
-            shape += self.heights[wave] * (1.0 if wave == 4 else early) * lobe
-        rise = _lobe(-times_ms, 0.2 - peaks_ms[4], 1.1)
-        trough = _lobe(times_ms, peaks_ms[4] + self.trough_lag_ms, 1.3)
+                bump = bump - 0.5 * lobe(times_ms, peak_ms + 2.6 * width_ms, 1.4 * width_ms)
+            shape += self.heights[wave] * (1.0 if wave == 4 else early) * bump
+        if self.last_wave < 5:
+            return shape
+        rise = lobe(-times_ms, 0.2 - peaks_ms[4], 1.1)
+        trough = lobe(times_ms, peaks_ms[4] + self.trough_lag_ms, 1.3)
         after_ms = times_ms - peaks_ms[4]
-        step = expit((after_ms - 1.3) / 0.4) * expit((12.5 - after_ms) / 1.4)
+        step = expit((after_ms - 1.3) / 0.4) * expit((self.step_ms - after_ms) / 1.4)
         shape += self.slow_wave * (rise - 0.9 * trough) - self.step * self.heights[4] * step
         return shape
 
@@ -207,8 +225,8 @@ class SimulatedEar:
         if self.muscle_uv == 0 or self.threshold_db is None:
             return np.zeros_like(times_ms)
         height_uv = self.muscle_uv * min(1.0, self._above_db(level_db) / 50)
-        first = _lobe(times_ms, self.muscle_latency_ms, 1.0)
-        return height_uv * (first - 0.8 * _lobe(times_ms, self.muscle_latency_ms + 3.2, 1.4))
+        first = lobe(times_ms, self.muscle_latency_ms, 1.0)
+        return height_uv * (first - 0.8 * lobe(times_ms, self.muscle_latency_ms + 3.2, 1.4))
 
 
 def likely_loss(threshold_db: float | None) -> Loss:
@@ -217,9 +235,9 @@ def likely_loss(threshold_db: float | None) -> Loss:
     return "normal" if threshold_db <= 20 else "cochlear"
 
 
-def _lobe(times_ms: Floats, peak_ms: float, width_ms: float) -> Floats:
+def lobe(times_ms: Floats, peak_ms: float, width_ms: float) -> Floats:
     """A gamma-shaped bump of height 1: quick to rise, slow to fall."""
     order = 8
     scaled = np.maximum(1 + (times_ms - peak_ms) / (width_ms * np.sqrt(order)), 0)
-    lobe: Floats = scaled**order * np.exp(order * (1 - scaled))
-    return lobe
+    bump: Floats = scaled**order * np.exp(order * (1 - scaled))
+    return bump

@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from abrd_drivers.simulation.conditions import Condition
 from abrd_drivers.simulation.ear import Loss
 from abrd_protocol.model import Ear, Level, ProfileName, StrictModel
 
 LEFT_EEG_CHANNEL = 3
 NoiseKind = Literal["typical", "steady", "restless", "heavy-tailed", "mains"]
 Threshold = Level | Literal["none"]
+Conditions = dict[Condition, Annotated[float, Field(ge=0, le=1)]]
 Audiogram = Annotated[
     dict[Annotated[int, Field(ge=100, le=100_000)], Threshold], Field(min_length=1)
 ]
@@ -27,6 +29,10 @@ class SimulationSettings(StrictModel):
     """Thresholds by frequency in Hz, in place of `threshold_db`."""
     left_audiogram_db: Audiogram | None = None
     """In place of `left_threshold_db`."""
+    conditions: Conditions = Field(default_factory=dict)
+    """What else is wrong, each with its severity."""
+    left_conditions: Conditions | None = None
+    """By default the left ear's are the right ear's."""
     harsh: bool = False
     """Twice the losses from rate and from other sounds, and no gain from chirps."""
     profile: ProfileName | None = None
@@ -48,6 +54,10 @@ class SimulationSettings(StrictModel):
 
     def loss_of(self, ear: Ear) -> Loss | None:
         return (self.left_loss if ear == "left" else None) or self.loss
+
+    def conditions_of(self, ear: Ear) -> Conditions:
+        own = self.left_conditions if ear == "left" else None
+        return self.conditions if own is None else own
 
     def audiogram(self, ear: Ear) -> Audiogram:
         """A single threshold holds at every frequency."""

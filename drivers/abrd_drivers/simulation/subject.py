@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from abrd_drivers.simulation.cochlea import Cochlea, Stirred
+from abrd_drivers.simulation.conditions import with_conditions
 from abrd_drivers.simulation.ear import GROWTH_DB, RESPONSE_MS, SimulatedEar, likely_loss
 from abrd_drivers.simulation.earphone import NHL_REFERENCE_DB_PESPL
 from abrd_drivers.simulation.noise import EegNoise
@@ -50,7 +51,7 @@ class Head:
             "bone": NEWBORN_BONE_ATTENUATION_DB * (profile == "infant"),
         }
         self._gains_from_chirps = self._human and not settings.harsh
-        self.ears = {
+        individuals = {
             ear: SimulatedEar.draw(
                 rng,
                 threshold_db=_best_db(settings.audiogram(ear)),
@@ -59,6 +60,10 @@ class Head:
                 muscle_uv=settings.muscle_uv,
             )
             for ear in EARS
+        }
+        self.ears = {
+            ear: with_conditions(individual, settings.conditions_of(ear), rng.spawn(1)[0])
+            for ear, individual in individuals.items()
         }
         """Each at its best frequency."""
         slowing = self.ears["right"].species.slowing
@@ -78,6 +83,7 @@ class Head:
         self._brainstem_uv = lru_cache(maxsize=1024)(self._make_brainstem_uv)
         self._muscle_uv = lru_cache(maxsize=256)(self._make_muscle_uv)
         self._microphonic_uv = lru_cache(maxsize=256)(self._make_microphonic_uv)
+        self._stray_uv = lru_cache(maxsize=256)(self._make_stray_uv)
 
     def level_db(self, sound: Sound) -> float:
         """In the unit of this species' thresholds."""
@@ -91,6 +97,8 @@ class Head:
         yield Component(
             delay_ms, sound.polarity, self._microphonic_uv(ear, round(2 * level_db) / 2), ear
         )
+        if self.ears[ear].strays:
+            yield Component(0.0, 1.0, self._stray_uv(ear, round(level_db)), ear)
         for side, cochlea in self._cochleas.items():
             # Thresholds are by air, so all that comes by bone gains what the middle ear takes.
             gap_db = cochlea.gap_db(sound)
@@ -127,7 +135,7 @@ class Head:
         return replace(self.ears[ear], threshold_db=threshold_db, loss=loss)
 
     def _make_unspread_uv(self, ear: Ear, threshold_db: float, level_db: float) -> Floats:
-        """1 uV peak to peak."""
+        """1 uV peak to peak, if no wave is missing."""
         place = self._place(ear, threshold_db)
         level_db = max(level_db, threshold_db + GROWTH_DB[0] + 0.1)  # it was rounded
         return place.brainstem_uv(TIMES_MS, level_db) / place.amplitude_uv(level_db)
@@ -142,13 +150,18 @@ class Head:
         spread_uv = gaussian_filter1d(sharp_uv, SPREAD_STEP_MS * 2 ** (steps / 2) / TIMES_MS[1])
         early_ms = TIMES_MS[sharp_uv.argmax()] - TIMES_MS[spread_uv.argmax()]
         shape_uv: Floats = np.interp(TIMES_MS - early_ms, TIMES_MS, spread_uv / np.ptp(spread_uv))
-        return shape_uv
+        return shape_uv * (np.ptp(sharp_uv) if self.ears[ear].last_wave < 5 else 1.0)
 
     def _make_muscle_uv(self, ear: Ear, threshold_db: float, level_db: float) -> Floats:
-        return replace(self._place(ear, threshold_db), size=0).response_uv(TIMES_MS, level_db, 0)
+        muscle = replace(self._place(ear, threshold_db), size=0, strays=())
+        return muscle.response_uv(TIMES_MS, level_db, 0)
 
     def _make_microphonic_uv(self, ear: Ear, level_db: float) -> Floats:
-        return replace(self.ears[ear], size=0, muscle_uv=0).response_uv(TIMES_MS, level_db, 1)
+        hair_cells = replace(self.ears[ear], size=0, muscle_uv=0, strays=())
+        return hair_cells.response_uv(TIMES_MS, level_db, 1)
+
+    def _make_stray_uv(self, ear: Ear, level_db: float) -> Floats:
+        return self.ears[ear].stray_uv(TIMES_MS, level_db)
 
 
 def _best_db(audiogram: Audiogram) -> float | None:

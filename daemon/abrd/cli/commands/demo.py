@@ -20,9 +20,11 @@ from abrd.cli.options import (
 )
 from abrd.cli.simulated_head import (
     AUDIOGRAM_HZ,
+    ConditionOption,
     HarshOption,
     LeftOption,
     RightOption,
+    conditions,
     conduction,
     hearing,
 )
@@ -48,6 +50,7 @@ def demo(
         str | None,
         typer.Option(metavar="right|left|both", help="This ear's loss lies in the middle ear."),
     ] = None,
+    condition: ConditionOption = None,
     age: AgeOption = None,
     one_at_a_time: InTurnOption = False,
     harsh: HarshOption = False,
@@ -94,7 +97,7 @@ def demo(
     stimuli = [track.stimulus for track in exam.tracks] if exam else []
     tones_hz = sorted({round(hz) for name in stimuli if (hz := centre_frequency_hz(name))})
     simulation = hearing(threshold, right, left, tones_hz or AUDIOGRAM_HZ)
-    simulation |= conduction(conductive)
+    simulation |= conduction(conductive) | conditions(condition)
     sound = sound_reaching(max(tones_hz, default=0))
     if display or (exam and any("bone" in (exam.route, track.route) for track in exam.tracks)):
         sound = with_vibrators(sound)

@@ -12,7 +12,14 @@ from abrd.cli.options import (
     ThresholdOption,
     checked_options,
 )
-from abrd.cli.simulated_head import HarshOption, LeftOption, RightOption, hearing
+from abrd.cli.simulated_head import (
+    ConditionOption,
+    HarshOption,
+    LeftOption,
+    RightOption,
+    conditions,
+    hearing,
+)
 
 
 def simulate(
@@ -39,6 +46,7 @@ def simulate(
     loss: Annotated[
         str | None, typer.Option(help="normal, cochlear, conductive, total or neuropathy.")
     ] = None,
+    condition: ConditionOption = None,
     profile: ProfileOption = ProfileChoice.adult,
     noise: Annotated[
         str, typer.Option(help="typical, steady, restless, heavy-tailed or mains.")
@@ -75,6 +83,7 @@ def simulate(
 
     fields = {
         **hearing(threshold, right, left),
+        **conditions(condition),
         "harsh": harsh,
         "loss": loss,
         "profile": profile.value,
