@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from abrd_protocol import commands
 from abrd_protocol.events import Event, ExamFinished, Finished, State
 from abrd_protocol.keys import KeyFile, read_key_file
-from abrd_protocol.model import Mode, Polarity, ProfileName, Rule
+from abrd_protocol.model import Ear, Mode, Polarity, ProfileName, Rule
 from abrd_protocol.replies import (
     Choices,
     File,
@@ -126,11 +126,11 @@ class Client:
     def pause(self) -> State:
         return self._ask(commands.Pause(), Ok).state
 
-    def resume(self) -> State:
-        return self._ask(commands.Resume(), Ok).state
+    def resume(self, confirms: commands.Confirmed | None = None, ear: Ear | None = None) -> State:
+        return self._ask(commands.Resume(confirms=confirms, ear=ear), Ok).state
 
-    def stop(self) -> State:
-        return self._ask(commands.Stop(), Ok).state
+    def stop(self, test: str | None = None) -> State:
+        return self._ask(commands.Stop(test=test), Ok).state
 
     def set_level(self, level_db: float, track: int | None = None) -> State:
         return self._ask(commands.SetLevel(level_db=level_db, track=track), Ok).state

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from abrd_protocol.model import (
     MAX_TRACKS,
     Condition,
+    Ear,
     EarlyWave,
     Level,
     Mode,
@@ -25,6 +26,7 @@ RecordingName = Annotated[str, Field(pattern=r"^[^/\\\x00]{1,200}\.abrd$")]
 
 
 LatencyMs = Annotated[float, Field(ge=0, le=50)]
+Confirmed = Literal["pause", "side", "vibrator", "earphone"]
 
 
 class Particulars(StrictModel):
@@ -139,15 +141,21 @@ class Pause(StrictModel):
 
 
 class Resume(StrictModel):
-    """Go on after a pause."""
+    """Go on after a pause, or confirm that the state's `request` has been carried out."""
 
     type: Literal["resume"] = "resume"
+    confirms: Confirmed | None = None
+    """None lifts the pause while there is one, and otherwise confirms the request."""
+    ear: Ear | None = None
+    """The request's ear. If it is given, a request about the other ear is not confirmed."""
 
 
 class Stop(StrictModel):
     """Fall silent and end the run with the best honest answer. Never refused."""
 
     type: Literal["stop"] = "stop"
+    test: Annotated[str, Field(max_length=100)] | None = None
+    """A stop that may arrive late names the state's `test`, and then stops no other."""
 
 
 class SetLevel(StrictModel):

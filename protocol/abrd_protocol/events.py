@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from abrd_protocol.marks import Marks
-from abrd_protocol.model import Ear, Model, Verdict
+from abrd_protocol.model import Ear, Ending, Model, Verdict
 from abrd_protocol.results import (
     Counts,
     Evidence,
@@ -34,6 +34,17 @@ class TrackState(Model):
     counts: Counts = Counts()
     time_left_s: float | None = None
     not_needed: bool = False
+    ending: Ending | None = None
+    """None while there is more to do in it."""
+
+
+class Request(Model):
+    """What the operator must do before the sound goes on, and then confirm with `resume`."""
+
+    what: str
+    """`side`: move things to this ear. `vibrator`: place it. `earphone`: check its fit."""
+    ear: Ear
+    message: str
 
 
 class State(Model):
@@ -43,7 +54,11 @@ class State(Model):
     phase: Phase
     """Only `running` makes sound. `waiting` is an advisory run that wants a level."""
     silent_because: tuple[str, ...] = ()
-    """`paused`, `no_amplifier`, `long_break`, `no_level`, `change_sides`, `impedance`."""
+    """`paused`, `no_amplifier`, `long_break`, `no_level`, `change_sides`, `impedance`, `saving`."""
+    test: str | None = None
+    """Names the test in progress, from its start until the daemon is idle. See `Stop`."""
+    request: Request | None = None
+    """What the test waits for, while it is silent because of `change_sides`."""
     detail: str = ""
     """What is wrong with the rig now, if anything."""
     amplifier_connected: bool = False

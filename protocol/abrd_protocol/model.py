@@ -15,6 +15,10 @@ ProfileName = Literal["adult", "infant", "mouse"]
 Route = Literal["air", "bone"]
 Rule = Literal["sequential", "uk-deciding", "uk"]
 Condition = Literal["raised", "no_response"]
+Ending = Literal["complete", "stopped", "ended", "skipped", "not_needed", "out_of_time", "failed"]
+"""How a track ended. The operator `stopped` the whole test, or `ended` or `skipped` this track."""
+FULFILLED: tuple[Ending, ...] = ("complete", "not_needed")
+"""The endings that leave nothing to do. Nothing is concluded from a track with any other."""
 EarlyWave = Literal["wave_i", "wave_ii", "wave_iii", "wave_iv"]
 LevelUnit = Literal["nHL", "peSPL"]
 Stimulus = Annotated[

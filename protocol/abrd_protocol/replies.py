@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from abrd_protocol.events import Event, State
-from abrd_protocol.model import Ear, EarlyWave, LevelUnit, Model, ProfileName, Verdict
+from abrd_protocol.model import Ear, EarlyWave, Ending, LevelUnit, Model, ProfileName, Verdict
 from abrd_protocol.results import ExamInfo, Result, RunInfo, Threshold
 
 
@@ -71,6 +71,8 @@ class RecordingSummary(Model):
     """With the operator's changes. None where there are none."""
     reviewed_screening: Literal["pass", "refer"] | None = None
     not_needed: bool = False
+    ending: Ending | None = None
+    """None where the recording was never closed."""
 
 
 class Recordings(Model):

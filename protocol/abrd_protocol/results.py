@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, computed_field, field_validator
+from pydantic import Field, ValidationInfo, computed_field, field_validator, model_validator
 
 from abrd_protocol.marks import Marks
 from abrd_protocol.model import (
+    FULFILLED,
     Condition,
     Ear,
+    Ending,
     LevelUnit,
     Mode,
     Model,
@@ -237,12 +239,14 @@ class Result(Model):
     """Loudest first."""
     unit: LevelUnit | None = None
     screening: Literal["pass", "refer"] | None = None
+    ending: Ending | None = None
+    """How the track ended. None for stored averages. The three flags below follow from it."""
     reason: str = ""
-    """Why the run ended."""
+    """Why it ended, in words."""
     failed: bool = False
-    """A fault ended the run; `reason` names it. What was measured until then stands."""
+    """A fault ended it; `reason` names the fault. What was measured until then stands."""
     cut_short: bool = False
-    """A stop, a fault or the time budget ended it before its own end."""
+    """It ended before its own end, for any reason."""
     not_needed: bool = False
     """The track was to be played only under a condition, which was not met."""
     counts: Counts | None = None
@@ -271,6 +275,17 @@ class Result(Model):
         """The threshold in dB eHL, where the run has a correction."""
         correction = self.run.correction if self.run else None
         return self.threshold.plus(correction.add_db) if correction else None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_ending(cls, fields: Any) -> Any:
+        if not (isinstance(fields, dict) and (ending := fields.get("ending"))):
+            return fields
+        return fields | {
+            "failed": ending == "failed",
+            "cut_short": ending not in FULFILLED,
+            "not_needed": ending == "not_needed",
+        }
 
     @field_validator("series")
     @classmethod

@@ -1,6 +1,9 @@
 """Messages in words. Internal: the log, the terminal and the report must say the same."""
 
-from abrd_protocol.model import centre_frequency_hz
+from collections import Counter
+from collections.abc import Iterable
+
+from abrd_protocol.model import Ending, centre_frequency_hz
 from abrd_protocol.replies import RigInfo
 from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo
 
@@ -33,6 +36,23 @@ GENERAL_NOTICES = (
     *("exposure_ahead", "exposure_left", "exposure_right"),
 )
 """These cast no doubt on a threshold that was found."""
+ENDINGS: dict[Ending, str] = {
+    "complete": "done",
+    "stopped": "stopped",
+    "ended": "ended early",
+    "skipped": "skipped",
+    "not_needed": "not needed",
+    "out_of_time": "out of time",
+    "failed": "failed",
+}
+
+
+def describe_progress(endings: Iterable[Ending | None]) -> str:
+    """Counts tracks by their endings, as in `7 of 13 tracks done, 1 ended early, 5 skipped`."""
+    counts = Counter(ending for ending in endings if ending != "not_needed")
+    done = f"{counts['complete']} of {counts.total()} tracks done"
+    others = (f"{n} {ENDINGS[e]}" for e, n in counts.items() if e and e != "complete")
+    return ", ".join((done, *others))
 
 
 def title_of(notice: Notice) -> str:
