@@ -12,9 +12,9 @@ from abrd.engine.outcome import conclude
 from abrd.engine.signal.continuous_eeg import ContinuousEeg, FilteredEeg
 from abrd.engine.signal.epochs import epoch_grid
 from abrd.offline.locked_neighbours import Neighbours
-from abrd.offline.table_replay import Recorded, Rows, replay_recorded
+from abrd.offline.table_replay import Recorded, replay_recorded
 from abrd_drivers.amplifiers.band import Band
-from abrd_protocol.arrays import Floats
+from abrd_protocol.arrays import Floats, Rows
 from abrd_protocol.model import ProfileName
 from abrd_protocol.results import LevelResult, Notice, Result, Threshold
 

@@ -7,8 +7,7 @@ from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import Grid
 from abrd.engine.signal.continuous_eeg import FilteredEeg, calm_mean_uv
 from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS
-from abrd.offline.table_replay import Rows
-from abrd_protocol.arrays import Floats
+from abrd_protocol.arrays import Floats, Rows
 
 RATE_HZ = 10_000.0
 MOST_SWEEPS = 4000

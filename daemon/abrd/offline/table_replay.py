@@ -16,14 +16,12 @@ from abrd.engine.signal.sweeps import Fault, Sweeps, SweepTable
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.errors import InputError
-from abrd_protocol.arrays import Floats
+from abrd_protocol.arrays import Floats, Rows
 from abrd_protocol.model import ProfileName
 
 BATCH_SWEEPS = 256
 SURVEY_SWEEPS = 400
 REJECT_OVER_MEDIAN_PEAK, MOST_LENIENT_REJECTION = 3.0, 10.0
-
-Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ def line(data):
 
 
 def parse(chunks):
-    parser = frames.FrameParser()
+    parser = frames.HackEegParser()
     return [row.tobytes() for chunk in chunks for row in parser.feed(chunk)], parser
 
 
@@ -67,7 +67,7 @@ def place(payloads, cuts=(), period_us=62.5):
 
 @pytest.mark.parametrize("data", [REFERENCE_BINARY, REFERENCE_LINE])
 def test_the_reference_frame(data):
-    parser = frames.FrameParser()
+    parser = frames.HackEegParser()
     payloads = parser.feed(data + OK)
     assert frames.microseconds(payloads).tolist() == [1_000_000]
     assert frames.counters(payloads).tolist() == [5]
@@ -152,7 +152,7 @@ def test_fuzzed_bytes_parse_the_same_however_they_are_split(encode):
 
 
 def test_endless_garbage_is_not_hoarded():
-    parser = frames.FrameParser()
+    parser = frames.HackEegParser()
     for _ in range(50):
         assert len(parser.feed(b'{"STATUS_CODE"' + b"x" * 10_000)) == 0
     assert parser.bytes_skipped >= 50 * 10_014 - frames.MAX_LINE_BYTES

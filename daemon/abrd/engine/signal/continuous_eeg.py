@@ -12,9 +12,8 @@ from abrd.analysis.traces import Grid
 from abrd.engine.signal.filters import amplifier_shift_ms, peak_delay_ms, stream_sections
 from abrd.engine.signal.raw_sweeps import ARTEFACT_END_MS, raw_faults
 from abrd.engine.signal.sweeps import Fault, Sweeps
-from abrd.offline.table_replay import Rows
 from abrd_drivers.amplifiers.band import Band
-from abrd_protocol.arrays import Floats, Floats32
+from abrd_protocol.arrays import Floats, Floats32, Rows
 from abrd_protocol.model import ProfileName
 
 # An insert earphone is driven 0.9 ms before its sound arrives, and filters let that begin sooner.
