@@ -74,7 +74,7 @@ def test_a_response_to_a_neighbour_at_a_fixed_distance_is_not_present(rng, tmp_p
     played = together(loud, silent, train(rng, (10,), 600, frequency_hz=4000, start_ms=20_000))
     path = write_npz(tmp_path / "a.npz", eeg_uv(rng, played, {0: HEARING, 4000: DEAF}), played)
     _, tone = Replayer().replay(path)
-    assert verdicts(tone) == {70: "inconclusive", 10: "absent"}
+    assert verdicts(tone) == {70: "inconclusive", 10: "inconclusive"}
     assert tone.threshold.relation == "unknown"
     assert tone.levels[0].wave_v is None and "locked_neighbours" in codes(tone)
 

@@ -8,11 +8,11 @@ from abrd.analysis.presence.stored.time_axis import Stored, store
 from abrd.analysis.presence.stored.verdicts import judge
 from abrd.analysis.profiles import Profile
 from abrd.analysis.series_warnings import misplaced_ms, notices
-from abrd.analysis.threshold import threshold_of
+from abrd.analysis.threshold import settled
 from abrd.analysis.traces import LevelTraces
 from abrd.analysis.waves.marking import WAVES, Marked, mark, unmarked
 from abrd_protocol.marks import Marks
-from abrd_protocol.results import LevelResult, Notice, Result
+from abrd_protocol.results import LevelResult, Notice, Result, Threshold
 
 M = TypeVar("M", bound=Marks)
 
@@ -42,17 +42,19 @@ def analyze_series(traces: Sequence[LevelTraces], profile: Profile) -> Result:
     unusable = {"verdict": "inconclusive", "reason": "the trace is flat or too short"}
     levels = [LevelResult.model_validate(dict(unmarked(t.level_db)) | unusable) for t in traces]
     warnings: list[Notice] = []
+    unexplained_db: list[float] = []
     if stored := store(traces, profile):
         marked, offset_ms = _mark(stored)
-        judged = judge(marked.series, marked.marks, misplaced=offset_ms is not None)
+        judged, unexplained_db = judge(marked.series, marked.marks, misplaced=offset_ms is not None)
         levels, warnings = _in_order(traces, stored, judged, levels), notices(marked, offset_ms)
-    return Result(
-        threshold=threshold_of({level.level_db: level.verdict for level in levels}),
+    result = Result(
+        threshold=Threshold(),
         sweeps_total=None,
         levels=levels,
         unit=profile.unit,
         warnings=warnings,
     )
+    return settled(result, unexplained_db=unexplained_db)
 
 
 def _mark(stored: Stored) -> tuple[Marked, float | None]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abrd.analysis.profiles import PROFILES
-from abrd.analysis.threshold import threshold_of
+from abrd.analysis.threshold import settled
 from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
 from abrd.engine.signal.continuous_eeg import ContinuousEeg, FilteredEeg
@@ -15,8 +15,9 @@ from abrd.offline.locked_neighbours import Neighbours
 from abrd.offline.table_replay import Recorded, replay_recorded
 from abrd_drivers.amplifiers.band import Band
 from abrd_protocol.arrays import Floats, Rows
+from abrd_protocol.marks import Marks
 from abrd_protocol.model import ProfileName
-from abrd_protocol.results import LevelResult, Notice, Result, Threshold
+from abrd_protocol.results import Notice, Result
 
 BORROWED = "the wave may be the response to another stimulus, which kept a fixed distance from this"
 
@@ -62,7 +63,7 @@ class EegReplay:
             and self._neighbours.lend_to(rows[eeg.level_db[rows] == level.level_db])
         ]
         return _with_overlap(
-            _doubted(result, doubted_db), len(rows), int((eeg.track == track).sum())
+            _borrowed(result, doubted_db), len(rows), int((eeg.track == track).sum())
         )
 
     def _independent_rows(self, track: int) -> Rows:
@@ -90,35 +91,23 @@ def _apart(onset_sample: Floats, polarity: NDArray[np.int8], length: float) -> l
     return kept
 
 
-def _doubted(result: Result, levels_db: Sequence[float]) -> Result:
+def _borrowed(result: Result, levels_db: Sequence[float]) -> Result:
+    """The result if the waves at these levels may be a neighbour's. They lose their marks."""
     if not levels_db:
         return result
-    levels = [
-        LevelResult(
-            level_db=level.level_db,
-            verdict="inconclusive",
-            reason=BORROWED,
-            sweeps_used=level.sweeps_used,
-            sweeps_rejected=level.sweeps_rejected,
-            residual_noise_nv=level.residual_noise_nv,
-        )
-        if level.level_db in levels_db
-        else level
-        for level in result.levels
-    ]
-    threshold = threshold_of({level.level_db: level.verdict for level in levels})
     message = (
         "Other stimuli came at fixed times within these sweeps, so their responses cannot be told "
         "from this one's. Record with random intervals, or more slowly."
     )
-    return result.model_copy(
-        update={
-            "levels": levels,
-            # A wave that may be this ear's own forbids saying that nothing responded.
-            "threshold": Threshold() if threshold.relation == ">" else threshold,
-            "warnings": [*result.warnings, Notice(code="locked_neighbours", message=message)],
-        }
-    )
+    levels = [
+        level.model_copy(update=dict(Marks(level_db=level.level_db)))
+        if level.level_db in levels_db
+        else level
+        for level in result.levels
+    ]
+    warnings = [*result.warnings, Notice(code="locked_neighbours", message=message)]
+    unmarked = result.model_copy(update={"levels": levels, "warnings": warnings})
+    return settled(unmarked, doubted=dict.fromkeys(levels_db, BORROWED))
 
 
 def _with_overlap(result: Result, kept: int, played: int) -> Result:

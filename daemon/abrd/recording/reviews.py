@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abrd.analysis.norms import NORMS
-from abrd.analysis.threshold import threshold_of
+from abrd.analysis.threshold import settled
 from abrd.analysis.traces import Grid
 from abrd.analysis.waves.marking import WAVES, intervals_of
 from abrd.engine.outcome import Outcome
@@ -85,8 +85,7 @@ def _marks_ms(change: Change) -> dict[str, float | None]:
 
 def _judged_again(result: Result, recording: Recording) -> Result:
     plan, screening = recording.settings.plan, None
-    threshold = threshold_of({level.level_db: level.verdict for level in result.levels})
-    threshold = qualified(threshold, result.crosses_above_db)
+    threshold = qualified(settled(result).threshold, result.crosses_above_db)
     if plan.mode == "screen":
         tested = result.screening is not None and not result.failed
         screening = screening_of(threshold, plan.levels_db[0], tested=tested)

@@ -1,7 +1,7 @@
 """A run's levels taken together: the verdicts that stand, and the threshold."""
 
 from abrd.analysis.presence.interference.steady import Levels, Steady
-from abrd.analysis.threshold import UNEXPLAINED_ABOVE, outvoted, threshold_of
+from abrd.analysis.threshold import settle
 from abrd.analysis.traces import LevelTraces
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
@@ -47,7 +47,8 @@ class LevelHistory:
     def publish(self, again: Level | None = None) -> list[Event]:
         """Whatever has changed since the last call, and the verdict of `again` in any case."""
         self.share_sizes()
-        before, self._standing = self._standing, self._reconciled()
+        before = self._standing
+        self._standing, threshold = self._reconciled()
         events: list[Event] = [
             VerdictReached(
                 level_db=level_db,
@@ -59,7 +60,6 @@ class LevelHistory:
             for level_db, decision in self._standing.items()
             if decision != before.get(level_db) or self.levels[level_db] is again
         ]
-        threshold = threshold_of({db: standing.verdict for db, standing in self._standing.items()})
         if threshold != self.threshold:
             self.threshold = threshold
             events.append(ThresholdUpdated(threshold=threshold))
@@ -73,32 +73,17 @@ class LevelHistory:
             if level.verdict == "present" and (response := level.detector.response()):
                 largest_uv = max(largest_uv or 0.0, response.size_uv)
 
-    def _reconciled(self) -> dict[float, Ruling]:
+    def _reconciled(self) -> tuple[dict[float, Ruling], Threshold]:
         decisions = {db: level.decision for db, level in self.levels.items() if level.decision}
         self._shared = steady = self._steady()
-        if steady:
-            found = [db for db in steady.levels_db if self.levels[db].verdict == "present"]
-            decisions |= dict.fromkeys(found, Ruling("inconclusive", steady.reason))
-        verdicts = {db: decision.verdict for db, decision in decisions.items()}
-        for level_db in outvoted(verdicts, lambda: self.belief().edge_db()):
-            decisions[level_db] = Ruling(
-                "inconclusive",
-                f"{verdicts[level_db]} by itself, but the other levels contradict that;"
-                " check the earphone and repeat this level",
-            )
-        if all(decision.verdict != "present" for decision in decisions.values()):
-            for level_db in self._under_something(decisions):
-                decisions[level_db] = Ruling("inconclusive", UNEXPLAINED_ABOVE)
-        return decisions
-
-    def _under_something(self, decisions: dict[float, Ruling]) -> list[float]:
-        """Absent levels that would call the ear deaf while a louder one may hold a response."""
-        doubts_db = [db for db in decisions if self.levels[db].holds_something]
-        return [
-            db
-            for db, decision in decisions.items()
-            if decision.verdict == "absent" and db < max(doubts_db, default=db)
-        ]
+        threshold, set_aside = settle(
+            {db: decision.verdict for db, decision in decisions.items()},
+            doubted=dict.fromkeys(steady.levels_db, steady.reason) if steady else None,
+            unexplained_db=[db for db in decisions if self.levels[db].holds_something],
+            likeliest_db=lambda: self.belief().edge_db(),
+        )
+        overruled = {db: Ruling("inconclusive", reason) for db, reason in set_aside.items()}
+        return decisions | overruled, threshold
 
     def _steady(self) -> Steady | None:
         if not any(level.verdict == "present" for level in self.levels.values()):

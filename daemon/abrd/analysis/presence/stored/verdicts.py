@@ -9,7 +9,6 @@ from abrd.analysis.figures import statistics
 from abrd.analysis.norms import NORMS
 from abrd.analysis.presence.stored.series import Reading, WeighedSeries
 from abrd.analysis.profiles import Profile
-from abrd.analysis.threshold import UNEXPLAINED_ABOVE
 from abrd.analysis.traces import LevelTraces
 from abrd.analysis.waves.published.conditioning import condition
 from abrd_protocol.marks import Marks
@@ -26,9 +25,14 @@ DEAD_SHARE = 0.1
 DEAD_STRETCH_MS = 2.0
 
 
-def judge(series: WeighedSeries, marks: Sequence[Marks], *, misplaced: bool) -> list[LevelResult]:
-    """For the series' levels. `misplaced` says that a response may lie outside their window."""
-    profile, results = series.stored.setting.profile, []
+def judge(
+    series: WeighedSeries, marks: Sequence[Marks], *, misplaced: bool
+) -> tuple[list[LevelResult], list[float]]:
+    """Each level by itself, and the levels that hold something unexplained.
+
+    `misplaced` says that a response may lie outside the window.
+    """
+    profile, results, unexplained_db = series.stored.setting.profile, [], []
     size_uv = _absent_size_uv(series)
     doubt = "something like a response lies outside the window" if misplaced else ""
     for index, (level, own) in enumerate(zip(series.stored.levels, marks, strict=True)):
@@ -38,7 +42,7 @@ def judge(series: WeighedSeries, marks: Sequence[Marks], *, misplaced: bool) -> 
         elif any(series.present[index:]):
             reason = "no clear response, although a quieter level has one"
         elif reason := _held(series, index, own):
-            doubt = "" if any(series.present) else doubt or UNEXPLAINED_ABOVE
+            unexplained_db.append(level.level_db)
         elif not (reason := _hindrance(series, index, size_uv) or doubt):
             verdict = "absent"
             reason = f"a response of {1000 * size_uv:.0f} nV would have been seen"
@@ -52,7 +56,7 @@ def judge(series: WeighedSeries, marks: Sequence[Marks], *, misplaced: bool) -> 
                 statistics=Statistics(correlation=correlation),
             )
         )
-    return results
+    return results, unexplained_db
 
 
 def _grounds(series: WeighedSeries, level: LevelTraces) -> str:
