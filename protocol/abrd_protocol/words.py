@@ -55,6 +55,13 @@ def describe_progress(endings: Iterable[Ending | None]) -> str:
     return ", ".join((done, *others))
 
 
+def sentence(text: str) -> str:
+    """Gives a message its capital and its full stop. A name at its start stays as it is."""
+    first = text.partition(" ")[0]
+    begun = text if "." in first or first == "abrd" else text[:1].upper() + text[1:]
+    return f"{begun}." if text and text[-1] not in ".?!" else begun
+
+
 def title_of(notice: Notice) -> str:
     return NOTICE_TITLES.get(notice.code, notice.code.replace("_", " ").capitalize())
 
