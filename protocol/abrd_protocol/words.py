@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from abrd_protocol.model import Ending, centre_frequency_hz
+from abrd_protocol.model import EARS, Ending, centre_frequency_hz
 from abrd_protocol.replies import RigInfo
 from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo
 
@@ -117,6 +117,11 @@ def describe_sound(run: RunInfo) -> str:
 
 def describe_track(run: RunInfo) -> str:
     return f"{run.ear} ear, {describe_sound(run)}"
+
+
+def clinical_order(run: RunInfo) -> tuple[int, str, float]:
+    """Sorts tracks right before left, air before bone, and then by frequency."""
+    return EARS.index(run.ear), run.route, centre_frequency_hz(run.stimulus) or 0.0
 
 
 def describe_rig(rig: RigInfo) -> str:
