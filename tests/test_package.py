@@ -1,4 +1,4 @@
-"""abrd as it is installed, and the layout's one rule."""
+"""abrd as it is installed, and the layout's rules."""
 
 import ast
 import json
@@ -7,14 +7,15 @@ import re
 import subprocess
 import sys
 import urllib.request
-
-import pytest
+from functools import cache
+from graphlib import TopologicalSorter
 
 from support.commands import ABRD
-from support.needs import need, need_program
+from support.needs import need_program
 from support.paths import ROOT
 from support.processes import Process
 
+TOPS = ("daemon", "drivers", "protocol")
 LAYERS = [
     "abrd.cli",
     "abrd.display",
@@ -38,12 +39,18 @@ def layer_of(module):
     return next((i for i, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), None)
 
 
-def imports():
-    for path in (
-        path for top in ("daemon", "drivers", "protocol") for path in ROOT.glob(f"{top}/**/*.py")
-    ):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts[1:])
-        for node in ast.walk(ast.parse(path.read_text())):
+@cache
+def modules():
+    paths = (path for top in TOPS for path in ROOT.glob(f"{top}/**/*.py"))
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts[1:]): ast.parse(path.read_text())
+        for path in paths
+    }
+
+
+def imports(walk=ast.walk):
+    for module, tree in modules().items():
+        for node in walk(tree):
             if isinstance(node, ast.Import):
                 yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -53,6 +60,16 @@ def imports():
 def test_imports_point_only_down():
     pairs = [(layer_of(module), layer_of(used), module, used) for module, used in imports()]
     assert [pair for pair in pairs if None not in pair[:2] and pair[1] < pair[0]] == []
+
+
+def test_no_imports_go_in_a_circle():
+    """A circle fails only for some first imports, and the tests' forks all begin with the same."""
+    graph = TopologicalSorter()
+    for module, used in imports(ast.iter_child_nodes):
+        owner = used if used in modules() else used.rpartition(".")[0]
+        graph.add(module, owner if owner in modules() else f"{owner}.__init__")
+    order = list(graph.static_order())
+    assert order.index("abrd_protocol.model") < order.index("abrd.service.daemon")
 
 
 def test_the_engine_has_no_clock_socket_thread_or_file():
@@ -70,20 +87,25 @@ def test_help_loads_no_heavy_library():
     assert not re.search(r"\| +(numpy|scipy|pydantic|zmq|matplotlib)$", done.stderr, re.MULTILINE)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_runs_the_demo_and_the_display(tmp_path, source):
+def as_repository(path):
+    """The checkout as it would be if it were committed now, with no ignored file."""
+    git = [need_program("git", "git"), f"--git-dir={path}", f"--work-tree={ROOT}"]
+    git += ["-c", "user.name=Test", "-c", "user.email=test@example.invalid"]
+    env = {"PATH": os.environ["PATH"]}  # no hook, key or repository of the user's has a say
+    subprocess.run([git[0], "init", "--quiet", "--bare", path], env=env, check=True)
+    for step in (["add", "--all"], ["commit", "--quiet", "--message", "Test"]):
+        subprocess.run([*git, *step], cwd=ROOT, env=env, check=True)
+    return f"git+{path.as_uri()}"
+
+
+def test_a_wheel_built_from_git_runs_the_demo_and_the_display_outside_the_checkout(tmp_path):
     def pip(*arguments):
-        options = ("--quiet", "--no-deps", "--no-build-isolation", "--no-index")
+        options = ("--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir")
         subprocess.run([sys.executable, "-m", "pip", *arguments, *options], check=True)
 
-    if source == "wheel":
-        pip("wheel", ROOT, "--wheel-dir", tmp_path)
-        (package,) = tmp_path.glob("abrd-*.whl")
-    else:
-        need_program("git", "git")
-        need((ROOT / ".git").exists(), "a git checkout")
-        package = f"git+{ROOT.as_uri()}"
-    pip("install", package, "--target", tmp_path / "site")
+    pip("wheel", as_repository(tmp_path / "abrd.git"), "--wheel-dir", tmp_path)
+    (wheel,) = tmp_path.glob("abrd-*.whl")
+    pip("install", wheel, "--no-compile", "--target", tmp_path / "site")
     env, abrd = {"PYTHONPATH": str(tmp_path / "site")}, [sys.executable, tmp_path / "site/bin/abrd"]
 
     def run(*command):

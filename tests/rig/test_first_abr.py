@@ -36,7 +36,7 @@ def config(rig, tmp_path):
 class Calibrating(Process):
     def __init__(self, rig, config):
         env, _, self.capture = rig
-        options = {"env": env, "stdin": subprocess.PIPE, "text": True, "bufsize": 1}
+        options = {"env": env, "stdin": subprocess.PIPE}
         super().__init__(config.with_name("log"), "calibrate", "--config", config, **options)
 
     def answer_until(self, words):
@@ -46,7 +46,7 @@ class Calibrating(Process):
             output = self.output
             if words in output[seen:]:
                 return
-            print(meter.answer(output[seen:].splitlines()[-1]), file=self.popen.stdin)
+            self.popen.stdin.write(f"{meter.answer(output[seen:].splitlines()[-1])}\n".encode())
             seen = len(output)
 
     def is_asking(self, seen, words):

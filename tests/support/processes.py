@@ -9,6 +9,7 @@ import tomllib
 import tomli_w
 
 from abrd_protocol import Client
+from support import forks
 from support.commands import ABRD
 
 PATIENCE_S = 60
@@ -28,10 +29,10 @@ class Process:
     def __init__(self, log, *arguments, env=None, command=ABRD, **options):
         self.log = log
         with log.open("w") as file:
-            self.popen = subprocess.Popen(
-                [*command, *map(str, arguments)],
+            self.popen = forks.start(
+                [*command, *arguments],
                 stdout=file,
-                stderr=subprocess.STDOUT,
+                stderr=file,
                 env=os.environ | (env or {}),
                 **options,
             )
