@@ -1,6 +1,7 @@
 """A real PortAudio device with no hardware: JACK's dummy driver, its outputs looped back."""
 
 import os
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -32,14 +33,50 @@ os._exit(0)
 """
 
 
+class ServerName:
+    """A name for this process's JACK server that no other test run on the machine has just now.
+
+    JACK has eight slots for names, and frees a crashed server's only when its name is used again.
+    """
+
+    _held = None
+
+    def __init__(self, text, lock):
+        self.text, self._lock, self._users = text, lock, 0
+
+    @classmethod
+    def claim(cls):
+        """A server that replaces another gets the same name, so that its clients find it."""
+        cls._held = cls._held or wait_until(cls._first_free, "a free name for jackd")
+        cls._held._users += 1
+        return cls._held
+
+    @classmethod
+    def _first_free(cls):
+        for text in (f"abrd-test-{slot}" for slot in range(8)):
+            lock = socket.socket(socket.AF_UNIX)
+            try:
+                lock.bind(f"\0{text}")
+                return cls(text, lock)
+            except OSError:
+                lock.close()
+        return None
+
+    def release(self):
+        self._users -= 1
+        if not self._users:
+            self._lock.close()
+            ServerName._held = None
+
+
 class Jack:
     """Pass `env` to each process that is to use this server."""
 
     def __init__(self, folder, channels=2, period=1024):
         need_program("jackd", "jackd2")
         need(find_library("portaudio"), "PortAudio (Debian package libportaudio2)")
-        # JACK has eight slots for names and frees one only when the name is used again.
-        name = os.environ.get("ABRD_TEST_JACK", "abrd") + os.environ.get("PYTEST_XDIST_WORKER", "")
+        self._name = ServerName.claim()
+        name = self._name.text
         self.channels = channels
         self.env = {
             "JACK_DEFAULT_SERVER": name,
@@ -60,7 +97,10 @@ class Jack:
         return self
 
     def __exit__(self, *_):
-        self.server.close()
+        try:
+            self.server.close()
+        finally:
+            self._name.release()
 
     @contextmanager
     def capture(self, folder):
