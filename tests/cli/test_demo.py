@@ -1,17 +1,40 @@
+from functools import cache
+
 import pytest
 
 from abrd.offline import replay
 from support.commands import abrd, abrd_json
 from support.loop import record
 
+SEEDS = {20: 1, 45: 2, 70: 3}
 
-@pytest.mark.parametrize(("threshold_db", "seed"), [(20, 1), (45, 2), (70, 3)])
-def test_simulated_ears_come_out_within_10_db(threshold_db, seed):
-    (result,) = abrd_json("demo", "--fast", "--threshold", threshold_db, "--seed", seed)
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """Gives an ear's result and the folder of its recording. Each ear is run once."""
+
+    @cache
+    def run(threshold_db):
+        folder = tmp_path_factory.mktemp("demo")
+        ear = ("--threshold", threshold_db, "--seed", SEEDS[threshold_db])
+        (result,) = abrd_json("demo", "--fast", *ear, "--out", folder)
+        return result, folder
+
+    return run
+
+
+@pytest.mark.parametrize("threshold_db", SEEDS)
+def test_simulated_ears_come_out_within_10_db(demo, threshold_db):
+    result, _ = demo(threshold_db)
     assert result["threshold"]["relation"] in ("=", "<=")
     assert result["threshold"]["level_db"] == pytest.approx(threshold_db, abs=10)
     consumed = sum(level["sweeps_used"] + level["sweeps_rejected"] for level in result["levels"])
     assert result["sweeps_total"] == consumed
+
+
+def test_a_replay_gives_exactly_the_live_result(demo):
+    live, folder = demo(20)
+    assert abrd_json("replay", *folder.iterdir()) == [live]
 
 
 @pytest.mark.parametrize(("profile", "cap_db"), [("adult", 95), ("infant", 85)])
@@ -21,11 +44,6 @@ def test_a_deaf_ear_is_above_the_cap(profile, cap_db):
     assert max(level["level_db"] for level in result["levels"]) == cap_db
     assert all(level["verdict"] != "present" for level in result["levels"])
     assert all(level["wave_v"] is None for level in result["levels"])
-
-
-def test_a_replay_gives_exactly_the_live_result(tmp_path):
-    live = abrd_json("demo", "--fast", "--seed", 5, "--out", tmp_path)
-    assert abrd_json("replay", *tmp_path.iterdir()) == live
 
 
 def test_a_seed_fixes_the_run_and_no_run_overwrites_another(tmp_path):

@@ -1,4 +1,4 @@
-"""From `abrd init` to a threshold on OpenSABR and on a sound card, with the real commands."""
+"""From `abrd init` to verdicts on OpenSABR and on a sound card, with the real commands."""
 
 import json
 import os
@@ -71,14 +71,10 @@ def test_a_pre_amplifier_on_the_card_that_plays_or_on_another(tmp_path, card, dr
             assert checked(jack.env, config)["spectrum"]["status"] == "pass"
         probed = answer(jack.env, "probe", "--config", config, "--seconds", 1)
         with Daemon(tmp_path, env=jack.env) as daemon:
-            result = daemon.wait_for_amplifier().client.run()
+            result = daemon.wait_for_amplifier().client.run(mode="series", levels_db=[50, 20])
     assert probed["noise_uv"] == pytest.approx(0.4, rel=0.25)
-    assert (result.threshold.relation, result.threshold.level_db) == (
-        "=",
-        pytest.approx(40, abs=10),
-    )
-    loudest = next(level for level in result.levels if level.verdict == "present")
-    assert 5.5 < loudest.wave_v.latency_ms < 7.6
+    assert [level.verdict for level in result.levels] == ["present", "absent"]
+    assert 5.5 < result.levels[0].wave_v.latency_ms < 7.6
 
 
 def test_an_input_that_is_missing_or_too_small_is_named(tmp_path):
