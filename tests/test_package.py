@@ -10,6 +10,7 @@ import urllib.request
 from functools import cache
 from graphlib import TopologicalSorter
 
+import abrd_protocol
 from support.commands import ABRD
 from support.needs import need_program
 from support.paths import ROOT
@@ -85,6 +86,19 @@ def test_help_loads_no_heavy_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "demo" in done.stdout
     assert not re.search(r"\| +(numpy|scipy|pydantic|zmq|matplotlib)$", done.stderr, re.MULTILINE)
+
+
+def test_the_sound_player_loads_neither_the_client_nor_scipy():
+    code = "import sys, abrd_drivers.sound.player; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"abrd_protocol.client", "zmq", "scipy"}.isdisjoint(loaded)
+
+
+def test_each_public_name_of_the_protocol_can_be_had():
+    code = "import abrd_protocol as p; print(p.events.__name__); from abrd_protocol import *"
+    assert subprocess.check_output([sys.executable, "-c", code]) == b"abrd_protocol.events\n"
+    assert set(abrd_protocol.__all__) <= set(dir(abrd_protocol))
+    assert not hasattr(abrd_protocol, "Server")
 
 
 def as_repository(path):
