@@ -17,16 +17,19 @@ from multiprocessing.connection import Connection
 READ_AT_START = ("PYTHON", "MALLOC_", "LD_", "LANG", "LC_", "OPENBLAS_")
 """Variables that a fork is too late to obey."""
 
+_first_env = dict(os.environ)
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload([__name__, "abrd.service.daemon", "rich.console", "typer"])
+_context.set_forkserver_preload(["abrd.service.daemon", "rich.console", "typer"])
 
 
 def start(command, *, stdout, stderr, stdin=None, env=None, cwd=None, **options):
     """Like `subprocess.Popen`, which it falls back on for all that a fork cannot do."""
     command, env = list(map(str, command)), dict(os.environ if env is None else env)
-    changed = {name for name, _ in env.items() ^ os.environ.items()}
+    changed = {name for name, _ in env.items() ^ _first_env.items()}
     is_script = command[0] == sys.executable and (command[1] == "-m" or command[1].endswith(".py"))
-    if options or not is_script or any(name.startswith(READ_AT_START) for name in changed):
+    can_fork = is_script and not options and not any(n.startswith(READ_AT_START) for n in changed)
+    # A benchmark measures memory and time, so its processes start as a user's do.
+    if not can_fork or "PYTEST_CURRENT_TEST" not in os.environ:
         streams = {"stdin": stdin, "stdout": stdout, "stderr": stderr}
         return subprocess.Popen(command, env=env, cwd=cwd, **streams, **options)
     return Fork(command, stdin, stdout, stderr, env, cwd)
