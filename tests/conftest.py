@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,10 +6,14 @@ from hypothesis import settings
 
 from support.paths import SHARED_DATA
 
-pytest_plugins = ["support.recordings"]
+pytest_plugins = ["support.longest_first", "support.recordings"]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # each full collection would walk all that the tests have imported
 
 
 @pytest.fixture(scope="session")
