@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from abrd.engine.engine import Engine
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
 from abrd_drivers.amplifiers.base import Block, StreamInfo
 from abrd_drivers.simulation.earphone import TUBE_DELAY_MS, exact_calibration
 from abrd_drivers.simulation.hearing import Hearing
@@ -189,7 +189,7 @@ def plan(simulation, tables=None, **exam):
     tables = {"profile": simulation.get("profile", "adult")} | (tables or {})
     config = simulated_config(simulation=simulation, **tables)
     calibration = exact_calibration(config.sound, "simulated rig")
-    return config, plan_exams(config, calibration, StartExam(**exam))[0]
+    return config, plan_exam(config, calibration, StartExam(**exam))
 
 
 def examine(simulation, tables=None, eeg_hz=EEG_HZ, **exam):

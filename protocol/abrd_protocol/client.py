@@ -126,8 +126,10 @@ class Client:
     def pause(self) -> State:
         return self._ask(commands.Pause(), Ok).state
 
-    def resume(self, confirms: commands.Confirmed | None = None, ear: Ear | None = None) -> State:
-        return self._ask(commands.Resume(confirms=confirms, ear=ear), Ok).state
+    def resume(self, confirms: str | None = None, ear: Ear | None = None) -> State:
+        return self._ask(
+            commands.Resume.model_validate({"confirms": confirms, "ear": ear}), Ok
+        ).state
 
     def stop(self, test: str | None = None) -> State:
         return self._ask(commands.Stop(test=test), Ok).state

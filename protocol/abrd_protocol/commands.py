@@ -26,7 +26,20 @@ RecordingName = Annotated[str, Field(pattern=r"^[^/\\\x00]{1,200}\.abrd$")]
 
 
 LatencyMs = Annotated[float, Field(ge=0, le=50)]
-Confirmed = Literal["pause", "side", "vibrator", "earphone"]
+
+
+def check_mode(mode: Mode, levels: int, *, stop_at_verdict: bool) -> None:
+    """Raises ValueError unless this number of levels fits the mode."""
+    fits, wanted = {
+        "search": (levels == 0, "no levels"),
+        "series": (levels >= 1, "at least one level"),
+        "level": (levels == 1, "exactly one level"),
+        "screen": (levels <= 1, "at most one level"),
+    }[mode]
+    if not fits:
+        raise ValueError(f"mode {mode} takes {wanted} in levels_db, not {levels}")
+    if mode == "search" and not stop_at_verdict:
+        raise ValueError("a search always stops each level at its verdict")
 
 
 class Particulars(StrictModel):
@@ -65,17 +78,7 @@ class Start(Particulars):
 
     @model_validator(mode="after")
     def _fits_mode(self) -> Self:
-        count = len(self.levels_db)
-        fits, wanted = {
-            "search": (count == 0, "no levels"),
-            "series": (count >= 1, "at least one level"),
-            "level": (count == 1, "exactly one level"),
-            "screen": (count <= 1, "at most one level"),
-        }[self.mode]
-        if not fits:
-            raise ValueError(f"mode {self.mode} takes {wanted} in levels_db, not {count}")
-        if self.mode == "search" and not self.stop_at_verdict:
-            raise ValueError("a search always stops each level at its verdict")
+        check_mode(self.mode, len(self.levels_db), stop_at_verdict=self.stop_at_verdict)
         return self
 
 
@@ -144,7 +147,7 @@ class Resume(StrictModel):
     """Go on after a pause, or confirm that the state's `request` has been carried out."""
 
     type: Literal["resume"] = "resume"
-    confirms: Confirmed | None = None
+    confirms: Literal["pause", "side", "vibrator", "earphone"] | None = None
     """None lifts the pause while there is one, and otherwise confirms the request."""
     ear: Ear | None = None
     """The request's ear. If it is given, a request about the other ear is not confirmed."""

@@ -279,9 +279,13 @@ class Result(Model):
     @model_validator(mode="before")
     @classmethod
     def _follow_ending(cls, fields: Any) -> Any:
-        if not (isinstance(fields, dict) and (ending := fields.get("ending"))):
+        if not isinstance(fields, dict):
+            return fields
+        ending = fields["ending"] if "ending" in fields else _earlier_ending(fields)
+        if not ending:
             return fields
         return fields | {
+            "ending": ending,
             "failed": ending == "failed",
             "cut_short": ending not in FULFILLED,
             "not_needed": ending == "not_needed",
@@ -297,3 +301,23 @@ class Result(Model):
         if update and update.get("run"):
             update = {**update, "series": Series.of_run(update["run"])}
         return super().model_copy(update=update, deep=deep)
+
+
+def _earlier_ending(result: dict[str, Any]) -> Ending | None:
+    """Earlier releases told how a run ended by three flags and the words of its reason."""
+    reason, run = result.get("reason"), result.get("run")
+    if not run:
+        return None
+    if result.get("not_needed"):
+        return "not_needed"
+    if result.get("failed"):
+        return "failed"
+    if reason == "The operator skipped bone conduction.":
+        return "skipped"
+    if reason == "the time budget was used up" and not result.get("screening"):
+        return "out_of_time"
+    if result.get("cut_short"):
+        return "stopped"
+    if reason == "Stopped by the operator.":
+        return "ended" if isinstance(run, dict) and run.get("track") is not None else "stopped"
+    return "complete"

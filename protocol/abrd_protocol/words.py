@@ -10,6 +10,7 @@ from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo
 WEEKS_IN = {"day": 1 / 7, "week": 1.0, "month": 365.25 / 12 / 7, "year": 365.25 / 7}
 NOTICE_TITLES = {
     "cannot_mask": "Cannot mask",
+    "earphone": "Earphone in doubt",
     "exposure_ahead": "May pass the sound allowance",
     "exposure_left": "Left ear over its allowance",
     "exposure_right": "Right ear over its allowance",

@@ -13,7 +13,6 @@ ONE_EARPHONE = config(right_channel=1, sync_channel=2)
 @pytest.mark.parametrize(
     ("rig", "start", "cause"),
     [
-        (ONE_EARPHONE, {"ear": "both"}, "two-channel card drives one earphone"),
         (ONE_EARPHONE, {"masking": True}, "two-channel card drives one earphone"),
         (config(transducer="speaker"), {"masking": True}, "masks the test ear"),
         (config("mouse"), {"masking": True}, "follow dB nHL"),

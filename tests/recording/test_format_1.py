@@ -12,7 +12,7 @@ import pytest
 import abrd
 from abrd.config.configuration import load_config
 from abrd.config.toml_files import read_calibration
-from abrd.planning.track import plan_runs
+from abrd.planning.exam import plan_exam
 from abrd.recording.daily_dose import earlier_dose
 from abrd.recording.folder import Folder
 from abrd.recording.frames import frame, read_frames
@@ -62,7 +62,7 @@ def test_the_configuration_and_calibration_keep_their_meaning():
     config = load_config(V1 / "abrd.toml")
     assert_holds(config.model_dump(), tomllib.loads((V1 / "abrd.toml").read_text()))
     assert create_amplifier(config.amplifier).address == "/dev/hackeeg"
-    (settings,) = plan_runs(config, read_calibration(config.calibration), Start())
+    (settings,) = plan_exam(config, read_calibration(config.calibration), Start()).tracks
     assert settings.programme.cap_db == 80
     assert settings.programme.height(60) == pytest.approx(10 ** ((60 + 35.5 - 135.979) / 20))
     assert config.max_exposure_percent is None
@@ -89,5 +89,5 @@ def test_its_sound_counts_toward_the_subjects_day(tmp_path):
     played = (item.clicks for item in recording.inputs() if isinstance(item, Played))
     loud = sum(click.level_db == 70 for clicks in played for click in clicks)
     level_db = 70 + 35.5 + 10 * math.log10(8 * 104.2e-6 * loud / (8 * 3600))
-    dose = earlier_dose(tmp_path, filed.run, later)
+    dose = earlier_dose(tmp_path, recording.exam, later)
     assert dose.of(filed.run.ear) == pytest.approx(100 * 10 ** ((level_db - 85) / 10), rel=0.01)

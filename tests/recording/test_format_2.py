@@ -17,7 +17,7 @@ def test_the_recording_opens_whole():
     assert (len(recording.eeg()), len(recording.clicks().level_db)) == (2, 50)
     header = Recording(recording.path).header
     assert header.place.part == 1
-    queued = [track for exam in header.queue for track in exam.tracks]
+    queued = header.settings.later
     assert [(each.run.ear, each.plan.levels_db) for each in queued] == [("left", (70, 40))]
 
 

@@ -3,7 +3,7 @@
 import abrd
 from abrd.config.configuration import load_config
 from abrd.config.toml_files import read_calibration
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.simulation.earphone import exact_calibration
@@ -38,7 +38,7 @@ def test_the_exam_replays_with_its_conditions_and_its_raised_masking():
 def test_the_configuration_its_battery_and_its_corrections_keep_their_meaning():
     config = load_config(V4 / "abrd.toml")
     start = StartExam(battery="short", age_weeks=4)
-    (exam,) = plan_exams(config, exact_calibration(config.sound, "card"), start)
+    exam = plan_exam(config, exact_calibration(config.sound, "card"), start)
     assert [track.plan.levels_db for track in exam.tracks] == [(50,), (45,), (85,)]
     assert exam.run.correction.add_db == -3
 

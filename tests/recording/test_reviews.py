@@ -52,7 +52,7 @@ def test_a_reviewed_screening_follows_the_runs_rule(
 ):
     levels = [LevelResult(level_db=db, verdict=verdict) for db, verdict in verdicts.items()]
     result = recording.outcome().result.model_copy(
-        update={"levels": levels, "screening": automatic}
+        update={"levels": levels, "screening": automatic, "crosses_above_db": None}
     )
     level_db, verdict = changed
     found = change(recording, Outcome(result, []), level_db, verdict=verdict)

@@ -40,7 +40,7 @@ def test_the_first_page_gives_each_threshold_with_its_doubts(cut_short):
         "INCOMPLETE. The time budget was used up.",
         "Threshold, dB eHL",
         "Right 4000 Hz tone pip ≤30 ≤30 normal Left",
-        "Cut short (1), May be the other ear (2)",
+        "Out of time (1), May be the other ear (2)",
         "Not tested Left ear, 4000 Hz tone pip by bone. The time budget",
         "Not needed in the right ear: 4000 Hz tone pip by bone.",
         "UNVERIFIED: inserts, up to 12 weeks: 4 kHz +0 dB",

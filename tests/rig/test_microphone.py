@@ -9,7 +9,7 @@ import pytest
 
 from abrd.config.configuration import Config, load_config
 from abrd.config.toml_files import read_calibration
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
 from abrd.rig.calibrate import calibrate
 from abrd.rig.dialogue import Dialogue
 from abrd.rig.microphone import Microphone, MicrophoneSettings
@@ -111,12 +111,10 @@ def test_runs_keep_below_the_level_that_distorts(path):
     entry = room.calibrate("pip4000")["pip4000"]
     assert entry.loudest_clean_db_pespl == pytest.approx(entry.full_scale_db_pespl - 20, abs=0.1)
     calibration = read_calibration(path)
-    (search,) = plan_exams(room.config, calibration, Start(stimulus="pip4000"))
+    search = plan_exam(room.config, calibration, Start(stimulus="pip4000"))
     assert max(search.tracks[0].plan.levels_db) == 80
     with pytest.raises(RefusedError, match="90 dB peSPL would distort"):
-        plan_exams(
-            room.config, calibration, Start(stimulus="pip4000", mode="level", levels_db=[90])
-        )
+        plan_exam(room.config, calibration, Start(stimulus="pip4000", mode="level", levels_db=[90]))
 
 
 def test_noise_is_measured_and_a_missing_sync_line_means_one_question(path):
@@ -190,7 +188,7 @@ def test_init_writes_a_rig_that_plays_both_mouse_batteries(path):
     pips = (f"pip{hz}" for hz in (4000, 5600, 8000, 11_300, 16_000, 22_600, 32_000))
     Room(path).calibrate("click", *pips, sound=loaded.sound)
     for battery in ("mouse", "mouse-grid"):
-        (exam,) = plan_exams(loaded, read_calibration(path), StartExam(battery=battery))
+        exam = plan_exam(loaded, read_calibration(path), StartExam(battery=battery))
         assert len(exam.tracks) == 8
         assert all(min(t.plan.levels_db) <= 10 < 90 <= max(t.plan.levels_db) for t in exam.tracks)
 

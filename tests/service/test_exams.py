@@ -4,7 +4,7 @@ import msgpack
 import pytest
 
 from abrd.config.configuration import Config
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
 from abrd.recording.reader import Recording
 from abrd_protocol import commands
 from abrd_protocol.commands import Resume, Start, StartExam
@@ -79,7 +79,7 @@ def test_it_is_silent_until_the_move_is_confirmed(tmp_path):
 def test_one_electrode_behind_an_ear_must_be_moved(amplifier, exam, plain):
     rig = Config(sound=config().sound, amplifier=amplifier)
     for command, moved in ((StartExam(battery="screen"), exam), (Start(ear="both"), plain)):
-        sides = plan_exams(rig, calibration(rig), command)[-1].sides
+        sides = plan_exam(rig, calibration(rig), command).sides
         assert (sides and sides.moved) == moved
 
 

@@ -83,7 +83,7 @@ def test_neither_a_resume_nor_a_start_brings_sound_while_it_is_measured():
         Cue.LEVEL_WANTED,
         Cue.RESUME,
     ):
-        life.fire(cue, queue=["run"])
+        life.fire(cue)
         assert not life.sounds
     with pytest.raises(RefusedError, match="being measured"):
         life.fire(Cue.MEASURE)

@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from abrd.planning.track import check_resumable
+from abrd.planning.caps import check_resumable
 from abrd.recording.journal import Journal
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.settings import AmplifierSettings
@@ -95,7 +95,7 @@ def test_a_copy_that_was_cut_short_does_not_pass_for_the_continuation(booth, mon
 
 
 def test_a_killed_screening_of_both_ears_goes_on_to_the_second(booth):
-    booth.do(Start(mode="screen", levels_db=[60], ear="both"))
+    booth.do(Start(mode="screen", levels_db=[50], ear="both"))
     booth.kill()
     assert Recording(booth.recordings).outcome().result.warnings[-1].code == "second_ear"
     assert booth.listed()[0].untested_ears == ("left",)
@@ -107,7 +107,7 @@ def test_a_killed_screening_of_both_ears_goes_on_to_the_second(booth):
 
 @pytest.mark.parametrize("closed", [True, False])
 def test_a_daemon_killed_between_the_ears_owes_the_second(booth, closed):
-    booth.do(Start(mode="screen", levels_db=[60], ear="both"))
+    booth.do(Start(mode="screen", levels_db=[50], ear="both"))
     booth.wait(60, until=lambda: booth.run_has_just_finished)
     if closed:
         booth.tick()

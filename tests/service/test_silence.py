@@ -14,7 +14,7 @@ def reach(booth, moment):
     booth.do(Start(ear="both", **SHORT))
     booth.wait(5, until=lambda: booth.run_has_just_finished)
     if moment != "finished":
-        booth.tick()
+        booth.wait(0.1)
         assert booth.state.phase == "starting"
     if moment == "opened":
         booth.opener.finish()
@@ -209,7 +209,7 @@ def test_a_budget_counts_sound_played(booth, fault, failed):
 
 def test_a_level_whose_sweeps_were_all_rejected_fails_and_is_resumed_in_full(booth):
     booth.rig.fault = "too large"
-    booth.do(Start(mode="screen", levels_db=[70], max_sweeps=150))
+    booth.do(Start(mode="screen", levels_db=[55], max_sweeps=400))
     (result,) = booth.finish()
     assert (result.failed, result.screening, result.counts.accepted) == (True, None, 0)
     booth.rig.fault = None
@@ -237,7 +237,7 @@ def test_a_resumed_run_gets_its_time_anew(booth):
         ({"time_budget_s": 1}, None, None),
         ({"time_budget_s": 2}, None, "refer"),
         ({"max_sweeps": 80}, None, "refer"),
-        ({"max_sweeps": 80}, SetLevel(level_db=0), None),
+        ({"max_sweeps": 80}, SetLevel(level_db=0), "refer"),
     ],
 )
 def test_an_undecided_screening_refers_only_if_it_took_place(make_booth, options, command, outcome):

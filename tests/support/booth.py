@@ -55,6 +55,8 @@ class BreakableRig(VirtualRig):
         self.simulated = SimulatedRig(config.simulation, config.sound, sample_rate_hz=8000)
         self.fault = None
         self.card_is_there = True
+        self.fallen_out = None
+        """The ear whose earphone lies on the pillow."""
         self.steps, self._heard_at, self._lost = 0, 0, True
         self._listen, self._outputs = listen, []
 
@@ -65,6 +67,8 @@ class BreakableRig(VirtualRig):
     def read(self, timeout_s):
         self.steps += 1
         self._listen(audio := self._next_audio())
+        if self.fallen_out:
+            audio[:, CHANNELS[self.fallen_out]] = 0
         (block,) = self.simulated.hear(audio)
         if arrivals := FAULTS[self.fault](block, self):
             back, self._lost, self._heard_at = self._lost, False, self.steps
@@ -106,6 +110,8 @@ class SlowOpener(Executor):
     def finish(self):
         while self._jobs:
             future, work, arguments = self._jobs.pop()
+            if future.cancelled():
+                continue
             try:
                 future.set_result(work(*arguments))
             except Exception as error:
@@ -140,6 +146,8 @@ class Booth:
     def kill(self):
         """As kill -9 does, and then a new daemon. Only threads and descriptors are tidied away."""
         run, opening = self.controller._run, self.controller._opening
+        if saving := self.controller._saving:
+            run = saving.run
         if opening and opening.run.done() and not opening.run.exception():
             run = opening.run.result()
         if run:
@@ -160,7 +168,7 @@ class Booth:
 
     @property
     def run_has_just_finished(self):
-        return bool(self.controller._run and self.controller._run.finished)
+        return bool(self.controller._saving)
 
     @property
     def results(self):

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from abrd.engine.signal.clock_map import ClockMap
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
 from abrd_drivers.simulation.earphone import exact_calibration
 from abrd_drivers.sound.mix import Click, Played
 from abrd_drivers.sound.schedule import Schedule
@@ -19,7 +19,7 @@ CARD_HZ = 48_000
 def audiogram_programmes():
     config = simulated_config()
     calibration = exact_calibration(config.sound, "simulated rig")
-    return plan_exams(config, calibration, StartExam(battery="audiogram"))[0].programmes
+    return plan_exam(config, calibration, StartExam(battery="audiogram")).programmes
 
 
 def scheduled(rng, seconds):

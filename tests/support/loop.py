@@ -7,7 +7,8 @@ import numpy as np
 from abrd.cli.in_process import run_in_process
 from abrd.config.configuration import Config
 from abrd.engine.engine import Engine
-from abrd.planning.exam import plan_exams
+from abrd.planning.exam import plan_exam
+from abrd.service.plain_start import published
 from abrd_drivers.amplifiers.base import Block
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_drivers.simulation.rig import SimulatedRig
@@ -48,18 +49,18 @@ class Loop:
         self.config = config = simulated_config(simulation=simulation, **(tables or {}))
         calibration = exact_calibration(config.sound, "simulated rig")
         kind = StartExam if {"battery", "tracks"} & set(start) else Start
-        (self.exam,) = plan_exams(config, calibration, kind(**start))
+        self.exam = plan_exam(config, calibration, kind(**start))
         self.settings = self.exam.tracks[0]
         self.rig = SimulatedRig(config.simulation, config.sound, sample_rate_hz=sample_rate_hz)
         self.train = ClickTrain(*self.exam.programmes)
         self.engine = Engine(self.exam, self.rig.info)
-        self.events = self.engine.begin()
+        self.events = published(self.exam, self.engine.begin())
         self.inputs = []
         self.spoil = spoil
 
     def feed(self, item):
         self.inputs.append(item)
-        self.events += self.engine.feed(item)
+        self.events += published(self.exam, self.engine.feed(item))
 
     def next_audio(self, *, aloud=True):
         audio = np.zeros(

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from abrd.config.configuration import Config
-from abrd.planning.track import plan_runs
+from abrd.planning.exam import plan_exam
 from abrd_drivers.sound.calibration import Calibration, CalibrationEntry
 from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.references import USUAL_REFERENCE_DB_PESPL
@@ -46,7 +46,7 @@ def calibration(rig, **changes):
 
 
 def plan(rig, entries=None, **start):
-    return plan_runs(rig, entries or calibration(rig), Start(**start))[0]
+    return plan_exam(rig, entries or calibration(rig), Start(**start)).tracks[0]
 
 
 def render(train: ClickTrain, programme, seconds=0.2):

@@ -70,7 +70,7 @@ class Walk:
         self.wait(3, until=lambda: self.booth.run_has_just_finished)
         moment = self.choose("finished", "opening", "opened")
         if moment != "finished":
-            self.witness.tick()
+            self.wait(0.1)
         if moment == "opened":
             self.booth.opener.finish()
         self.commands()
@@ -131,12 +131,12 @@ class Walk:
             assert not recording.stored_outcome() or recording.replay().result == result
 
 
-def walk(seeds, steps):
+def walk(seeds, steps, kind=Walk):
     """One walk a seed. Returns a count of what they came across."""
     seen = Counter()
     for seed in seeds:
         with tempfile.TemporaryDirectory(prefix="abrd-") as folder:
-            walker = Walk(Path(folder), random.Random(seed), seen)
+            walker = kind(Path(folder), random.Random(seed), seen)
             try:
                 for _ in range(steps):
                     walker.step()

@@ -41,12 +41,12 @@ class Witness:
             command = command.model_copy(update={"subject": "baby" + " " * len(self._requests)})
             self._requests[command.subject] = command
         reply = self.booth.controller.handle(command)
-        if not reply.done():
+        if isinstance(command, commands.StartCommand) and not reply.done():
             self._pending, self.meant = reply, True
         elif isinstance(command, commands.Pause | commands.Stop):
-            assert isinstance(reply.result(), Ok), "a pause or a stop was refused"
+            assert not reply.done() or isinstance(reply.result(), Ok), "silence was refused"
             self.meant = False
-            self.seen[f"{command.type} while {reply.result().state.phase}"] += 1
+            self.seen[f"{command.type} while {self.booth.state.phase}"] += 1
         elif isinstance(command, commands.Resume) and isinstance(reply.result(), Ok):
             self.meant = True
 

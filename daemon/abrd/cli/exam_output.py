@@ -10,7 +10,9 @@ from abrd.cli.output import plain
 from abrd_protocol.events import State, TrackState
 from abrd_protocol.results import Result, RunInfo
 from abrd_protocol.words import (
+    ENDINGS,
     describe_exposure,
+    describe_progress,
     describe_sound,
     describe_track,
 )
@@ -25,7 +27,7 @@ def print_exam(results: Sequence[Result], *, as_json: bool) -> None:
     console.print(_grid(((run, _outcome(run, result)) for run, result in tracks), ended=True))
     notes: dict[tuple[str, str], list[RunInfo]] = {}
     for run, result in tracks:
-        if result.failed or not (
+        if result.cut_short or not (
             result.screening or result.threshold.relation == "=" or result.is_normal
         ):
             notes.setdefault((result.reason, "red" if result.failed else "dim"), []).append(run)
@@ -41,16 +43,12 @@ def print_exam(results: Sequence[Result], *, as_json: bool) -> None:
         console.print(plain(f"Unverified corrections to dB eHL: {'; '.join(unverified)}", "dim"))
     if exposure := results[0].exposure:
         console.print(f"Exposure: {describe_exposure(exposure)}", style="dim")
-    settled_s = [result.finished_s for result in results if result.finished_s is not None]
-    if settled_s:
-        took = (
-            f"{max(settled_s) / 60:.1f} minutes"
-            if max(settled_s) > 90
-            else f"{max(settled_s):.0f} s"
-        )
-        console.print(f"Finished {len(settled_s)} of {len(tracks)} tracks in {took}", style="bold")
+    progress = describe_progress(result.ending for result in results)
+    if took_s := max(result.finished_s or 0.0 for result in results):
+        progress += f" ({took_s / 60:.1f} minutes)" if took_s > 90 else f" ({took_s:.0f} s)"
+    console.print(progress, style="bold")
     if any(result.cut_short for result in results):
-        console.print("It was cut short. `abrd resume last` goes on with it.")
+        console.print("`abrd resume last` goes on with what is unfinished.")
 
 
 def standby(run: RunInfo, track: TrackState) -> str:
@@ -67,13 +65,14 @@ def live_grid(state: State) -> Table:
 
 
 def _outcome(run: RunInfo, result: Result) -> Text:
+    cut = ENDINGS[result.ending] if result.ending and result.cut_short else ""
+    if not any(level.sweeps_used for level in result.levels):
+        return Text(", ".join(filter(None, ("not tested", cut))), "yellow")
     if run.mode == "screen":
         return Text(result.screening or "no result", "bold")
-    doubtful = result.threshold.unproven or result.threshold.level_db is None
-    return Text(
-        _both_units(result) + ", masked" * run.masking,
-        "yellow" if doubtful else "bold",
-    )
+    doubtful = cut or result.threshold.unproven or result.threshold.level_db is None
+    words = _both_units(result), "masked" if run.masking else "", cut
+    return Text(", ".join(filter(None, words)), "yellow" if doubtful else "bold")
 
 
 def _both_units(result: Result) -> str:
@@ -84,6 +83,8 @@ def _both_units(result: Result) -> str:
 
 def _activity(track: TrackState) -> Text:
     known = "" if track.threshold.level_db is None else track.threshold.notation()
+    if track.ending not in (None, "complete"):
+        return Text(", ".join(filter(None, (known, ENDINGS[track.ending]))), "yellow")
     if track.stage in ("finished", "polishing"):
         return Text(known or "unknown", "bold")
     level = "" if track.level_db is None else f" at {track.level_db:g}"

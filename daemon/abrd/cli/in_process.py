@@ -48,8 +48,8 @@ def run_in_process(
                 if stop and stop.is_set():
                     controller.handle(Stop())
                 events = controller.tick(0.05)
-                if controller.wants_vibrator:
-                    controller.handle(Resume())  # a simulated head wears one behind each ear
+                if controller.is_asking:
+                    controller.handle(Resume())  # a simulated head wears all that is asked for
                 if reply.done() and isinstance(refusal := reply.result(), Refused):
                     raise RefusedError(refusal.message)
                 yield from events

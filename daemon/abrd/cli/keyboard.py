@@ -9,19 +9,20 @@ from contextlib import suppress
 import typer
 
 from abrd_protocol import Client, CommandRefusedError
-from abrd_protocol.events import State
+from abrd_protocol.events import Request, State
 
 
 class Keyboard:
     """It never waits, so the page or another terminal may answer first."""
 
     def __init__(self, client: Client) -> None:
-        self._client, self._asked = client, ""
+        self._client = client
+        self._asked: Request | None = None
 
     def answer(self, state: State) -> None:
-        request = state.detail if "change_sides" in state.silent_because else ""
+        request = state.request
         if not (request and _is_at_the_terminal()):
-            self._asked = ""
+            self._asked = None
         elif request != self._asked:
             self._asked = request
             termios.tcflush(sys.stdin, termios.TCIFLUSH)  # no earlier keystroke may start sound
@@ -32,7 +33,7 @@ class Keyboard:
             word = sys.stdin.readline().strip().lower()
             with suppress(CommandRefusedError):  # the next state says what is in the way
                 if word == "resume":
-                    self._client.resume()
+                    self._client.resume(request.what, request.ear)
                 elif word == "skip" and state.vibrator_wanted:
                     self._client.skip_level()
 

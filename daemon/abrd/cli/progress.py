@@ -13,14 +13,21 @@ from abrd.cli.output import VERDICT_STYLES, figure, plain, print_result
 from abrd_protocol import events
 from abrd_protocol.events import Averages, Event, State
 from abrd_protocol.results import ExamInfo, Result
-from abrd_protocol.words import describe_exam, describe_exposure, describe_run, describe_track
+from abrd_protocol.words import (
+    describe_exam,
+    describe_exposure,
+    describe_progress,
+    describe_run,
+    describe_track,
+)
 
 SILENT_BECAUSE = {
     "paused": "silent until `abrd resume`",
     "long_break": "silent for over a minute, so it goes on only with `abrd resume`",
     "no_amplifier": "waiting for the amplifier",
     "no_level": "waiting for `abrd level`",
-    "change_sides": "silent until `abrd resume`",
+    "change_sides": "waiting for `abrd resume` to confirm this",
+    "saving": "saving the recording",
 }
 
 
@@ -84,11 +91,8 @@ def describe_state(state: State) -> str:
 def _subject_of(state: State) -> str:
     if state.run is None:
         runs = state.exam.tracks if state.exam else []
-        stages = [
-            t.stage for run, t in zip(runs, state.tracks, strict=False) if not standby(run, t)
-        ]
-        done = sum(stage in ("finished", "polishing") for stage in stages)
-        return f"{done} of {len(stages)} tracks done"
+        tracks = zip(runs, state.tracks, strict=False)
+        return describe_progress(track.ending for run, track in tracks if not standby(run, track))
     level = "" if state.level_db is None else f" at {state.level_db:g} dB {state.run.unit}"
     return f"{state.run.ear} ear{level}"
 

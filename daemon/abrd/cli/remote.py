@@ -17,7 +17,7 @@ from abrd_protocol.events import Event, ExamFinished, Finished, State, TrackStat
 from abrd_protocol.replacing import unwrapped
 from abrd_protocol.replies import Snapshot
 from abrd_protocol.results import Result, RunInfo
-from abrd_protocol.words import describe_exam, describe_rig, describe_run
+from abrd_protocol.words import ENDINGS, describe_exam, describe_rig, describe_run, describe_track
 
 
 @contextmanager
@@ -58,7 +58,8 @@ def _describe_track(run: RunInfo, track: TrackState) -> str:
     if waits := standby(run, track):
         return f"  {run.name}: {waits}"
     level = "" if track.level_db is None else f" at {track.level_db:g} dB"
-    return f"  {run.name}: {track.stage}{level}, threshold {track.threshold.notation()}"
+    stage = ENDINGS[track.ending] if track.ending and track.stage == "finished" else track.stage
+    return f"  {run.name}: {stage}{level}, threshold {track.threshold.notation()}"
 
 
 def track_number(client: Client, name: str | None) -> int | None:
@@ -118,8 +119,18 @@ def _shortfalls(results: list[Result], client: Client) -> list[str]:
             found.append(result.reason)
         elif (run := result.run) and run.mode == "screen" and not result.screening:
             found.append(f"the {run.ear} ear's screening has no result")
+    unplayed = [r.run for r in results if r.run and r.run.mode != "screen" and _was_not_reached(r)]
+    if unplayed:
+        found.append(f"not tested: {'; '.join(map(describe_track, unplayed))}")
     if (last := results[-1].run) and last.next_ears:
         warnings = (e for e in client.snapshot().events if isinstance(e, WarningRaised))
         untested = f"The {' and '.join(last.next_ears)} ear was not tested."
         found.append(next((w.message for w in warnings if w.code == "second_ear"), untested))
     return list(dict.fromkeys(found))
+
+
+def _was_not_reached(result: Result) -> bool:
+    """True for a track that was due, and that a stop or a budget left with nothing at all."""
+    is_due = result.run is not None and (result.run.only_if is None or bool(result.levels))
+    has_sweeps = any(level.sweeps_used for level in result.levels)
+    return is_due and result.ending in ("stopped", "out_of_time") and not has_sweeps

@@ -1,15 +1,17 @@
-"""One exam or plain run: inputs in, events and the wanted sound out."""
+"""One exam: inputs in, events and the wanted sound out."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
-from abrd.engine.exam.exam import Exam, Told
-from abrd.engine.exam.not_done import unplayed_levels, untested_ears
-from abrd.engine.guards.exposure import ALLOWANCE_PERCENT, ExposureAccount
+from abrd.engine.exam.exam import Exam
+from abrd.engine.exam.reserve import Reserve
+from abrd.engine.guards.exposure import ExposureAccount
 from abrd.engine.guards.rig_warnings import Monitor
 from abrd.engine.inputs import Abort, AmplifierLost, Input, Restarted
 from abrd.engine.settings import ExamSettings
 from abrd.engine.signal.epochs import EpochCutter
-from abrd.engine.track.track import Track
+from abrd.engine.track.life import CUTS, Cue
+from abrd.engine.track.track import Told, Track
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError, RefusedError, UnsuitableAmplifierError
 from abrd_drivers.sound.mix import Mix, Played
@@ -22,11 +24,11 @@ from abrd_protocol.commands import (
     Stop,
     TrackCommand,
 )
-from abrd_protocol.events import Event, TrackEvent, WarningRaised
-from abrd_protocol.model import Ear
+from abrd_protocol.events import Event, Request, TrackEvent, WarningRaised
 from abrd_protocol.results import Counts, Notice, Result
 
 STOPPED = "Stopped by the operator."
+ENDED = "The operator ended this track."
 DECLINED = "The operator skipped bone conduction."
 
 
@@ -39,19 +41,19 @@ class Engine:
     def __init__(self, settings: ExamSettings, info: StreamInfo) -> None:
         self.settings = settings
         self.cutter = EpochCutter(settings.tracks, info)
-        self.exam = Exam(settings, self.cutter.grids)
         self.exposure = ExposureAccount(settings)
-        self.stopped = self.out_of_time = False
+        self.exam = Exam(settings, self.cutter.grids, self.exposure)
+        self.budget_s = settings.time_budget_s or math.inf
+        """The seconds of sound that the whole exam may take."""
+        self._reserve = Reserve(self.exposure)
         self._monitor = Monitor(settings)
-        self._early_choices: list[TrackCommand] = []
+        self._before_any_sweep: list[Input] = []
 
-    def begin(self) -> list[Event]:
-        events: list[Event] = []
-        for track in self.tracks:
-            events += self.addressed(track.number, _warnings(track.settings.notices))
+    def begin(self) -> list[TrackEvent]:
+        told = [(track, _warnings(track.settings.notices)) for track in self.tracks]
         # The forecast is for whoever starts the run. The result tells what came of it.
-        events += self._warn(filter(None, [self.exposure.forecast()]), self.settings.notices)
-        return events + self._begin_tracks()
+        forecast = filter(None, [self.exposure.forecast()])
+        return _tell(told) + self._warn(forecast, self.settings.notices) + self._review([])
 
     @property
     def tracks(self) -> list[Track]:
@@ -62,28 +64,19 @@ class Engine:
         return self.exam.finished
 
     @property
-    def failed(self) -> bool:
-        return any(track.assessment.failed for track in self.tracks)
-
-    @property
     def mix(self) -> Mix:
         """The wanted sound. Empty once it has finished, and while it waits for someone."""
         return self.exam.mix
 
     @property
     def shared_codes(self) -> set[str]:
-        """Of the warnings that concern all tracks."""
+        """The codes of the warnings that concern all tracks."""
         return set(self._monitor.notices)
 
     @property
-    def request(self) -> str | None:
+    def request(self) -> Request | None:
         """What the operator must do, and then confirm with a `Resume`."""
-        return self.exam.move.request if self.exam.move else None
-
-    @property
-    def vibrator_wanted(self) -> Ear | None:
-        move = self.exam.move
-        return move.ear if move and move.is_vibrator else None
+        return self.exam.request
 
     @property
     def objection(self) -> Abort | None:
@@ -94,79 +87,67 @@ class Engine:
         """
         for track in (self.tracks[voice.track] for voice in self.mix):
             if track.watchdog.sweeps_are_useless:
-                eeg = track.settings.amplifier
-                alike = [t for t in self.tracks if t.settings.amplifier == eeg]
-                asked = next((t for t in (track, *alike) if t.voice()), None)
-                why = asked.assessment.why_unusable if asked else ""  # or they only polish
-                return Abort(why, tuple(t.number for t in alike))
+                alike = [t for t in self.tracks if t.settings.amplifier == track.settings.amplifier]
+                return Abort(track.why_unusable, tuple(t.number for t in alike))
             if alarm := track.watchdog.alarm():
                 return Abort(alarm)
-        return self.exposure.objection(self.mix)
+        return self._reserve.objection(self.tracks, self.mix) or self.exposure.objection(self.mix)
 
-    def counts(self, only: Track | None = None) -> Counts:
-        played = accepted = rejected = lost = 0
-        for track in [only] if only else self.tracks:
-            played += self.cutter.clock.played[track.number]
-            accepted += track.assessment.accepted
-            rejected += track.assessment.rejected
-            lost += self.cutter.lost(track.number)
-        pending = 0 if self.finished else played - accepted - rejected - lost
-        lost = played - accepted - rejected - pending
+    def counts(self, tracks: Sequence[Track] = ()) -> Counts:
+        """Each figure is counted where it arises, so their sum is a check on them all."""
+        tracks = tracks or self.tracks
+        under_way = sum(self.cutter.under_way(track.number) for track in tracks)
+        lost = sum(self.cutter.lost(track.number) + track.too_late for track in tracks)
         return Counts(
-            played=played, accepted=accepted, rejected=rejected, lost=lost, pending=pending
+            played=sum(self.cutter.clock.played[track.number] for track in tracks),
+            accepted=sum(track.assessment.accepted for track in tracks),
+            rejected=sum(track.assessment.rejected for track in tracks),
+            lost=lost + under_way if self.finished else lost,
+            pending=0 if self.finished else under_way,
         )
 
-    def result(self, number: int = 0) -> Result:
-        """Without wave marks, which are made outside the engine so as not to delay it."""
+    def result(self, number: int = 0, notices: Sequence[Notice] = ()) -> Result:
+        """It lacks the wave marks, which are made outside the engine so as not to delay it."""
         track = self.tracks[number]
-        result = track.result()
-        notices = [*track.settings.notices, *track.doubts(), *self._monitor.notices.values()]
-        own = sorted({notice.code: notice for notice in notices}.values(), key=lambda n: n.code)
-        if self.finished and not track.held:
-            own += unplayed_levels(track.settings, track.assessment.levels_db)
-        if self.failed or self.stopped:
-            own += untested_ears(track.settings.run.next_ears)
-        return result.model_copy(
-            update={
-                "counts": self.counts(track),
-                "exposure": self.exposure.summary(),
-                "warnings": [*result.warnings, *own],
-            }
+        shared = [*self._monitor.notices.values(), *self.exam.earphones[track.ear].doubts]
+        return track.result(
+            shared, notices, counts=self.counts([track]), exposure=self.exposure.summary()
         )
 
-    def addressed(self, track: int | None, events: list[Event]) -> list[Event]:
-        """An exam's events say whose they are."""
-        if self.settings.battery is None:
-            return events
-        return [TrackEvent.model_validate({"track": track, "event": event}) for event in events]
-
-    def check(self, command: RunCommand) -> None:
-        """Raises RefusedError for a command that must not be fed."""
+    def checked(self, command: RunCommand) -> RunCommand:
+        """The command as it is to be fed and recorded. Raises RefusedError if it must not be."""
+        if isinstance(command, Resume) and command.confirms not in (None, "pause"):
+            asked = self.request
+            if not asked or asked.what != command.confirms or command.ear not in (None, asked.ear):
+                instead = asked.message if asked else "Nothing is asked for now."
+                raise RefusedError(f"that is not what the test is waiting for. {instead}")
         if not isinstance(command, TrackCommand) or self._declines(command):
-            return
-        count = len(self.tracks)
-        if command.track is None and count > 1:
-            raise RefusedError(f"an exam of {count} tracks is in progress; say which is meant")
-        if (command.track or 0) >= count:
-            raise RefusedError(f"there is no track {command.track}: they are 0 to {count - 1}")
-        track = self.tracks[command.track or 0]
+            return command
+        own = self.settings.own
+        if command.track is None and len(own) > 1:
+            raise RefusedError(f"an exam of {len(own)} tracks is in progress; say which is meant")
+        if (command.track or 0) >= len(own):
+            raise RefusedError(f"there is no track {command.track}: they are 0 to {len(own) - 1}")
+        track = self.tracks[own[command.track or 0]]
         if isinstance(command, SetLevel):
             track.settings.programme.check(command.level_db)
-            if (sides := self.settings.sides) and self.exam.placement.side != track.ear:
+            if (sides := self.settings.sides) and not self.exam.placement.serves(track.ear):
                 raise RefusedError(f"that track needs {sides.moved} at the {track.ear} ear")
         elif isinstance(command, SkipLevel) and track.assessment.level_db is None:
             raise RefusedError("no level is being played; send set_level")
+        return command.model_copy(update={"track": track.number})
 
-    def feed(self, item: Input) -> list[Event]:
-        if self.finished:  # only stimuli still count: they were on their way when the run ended
-            return self._add_played(item) if isinstance(item, Played) else []
+    def feed(self, item: Input) -> list[TrackEvent]:
+        # Stimuli still count after the end: they were on their way.
+        if self.finished and not isinstance(item, Played | Restarted):
+            return []
         try:
             events = self._apply(item)
         except (UnsuitableAmplifierError, InputError) as error:  # its sweeps are of no use
             return self._apply(Abort(str(error)))
         return events if self.finished else events + self._assess()
 
-    def _apply(self, item: Input) -> list[Event]:
+    def _apply(self, item: Input) -> list[TrackEvent]:
         match item:
             case Block():
                 self.cutter.add_block(item)
@@ -190,41 +171,52 @@ class Engine:
             case AmplifierLost():
                 message = f"The amplifier was lost, and the run paused: {item.reason}"
                 return self._warn(self._monitor.raise_once("amplifier_lost", message))
-            case Restarted():
-                self.exam.placement.vibrator = None
-                return self._review([(track, track.restart()) for track in self.tracks])
-            case SkipLevel() if self._declines(item):
-                on_offer = (self.vibrator_wanted, "bone")
-                runs = ((track, track.settings.run) for track in self.tracks)
-                ended = [track for track, run in runs if (run.ear, run.route) == on_offer]
-                return self._review([(track, track.dismiss(DECLINED)) for track in ended])
-            case SetLevel() | SkipLevel() | EndTrack():
-                return self._steer(item)
-            case Resume() if self.exam.move:
-                self.exam.placement.make(self.exam.move)
-                return self._review([])
-            case Stop():
-                self.stopped = True
-                for track in self.tracks:
-                    track.cut_short |= not track.finished
-                return self._review([(t, t.dismiss(STOPPED)) for t in self.tracks])
-            case Abort():
-                ended = [t for t in self.tracks if t.number in item.tracks or not item.tracks]
-                return self._review([(t, t.dismiss(item.reason, failed=True)) for t in ended])
+            case _:
+                if not any(track.consumed for track in self.tracks):
+                    self._before_any_sweep.append(item)
+                return self._obey(item)
         return []
 
-    def _begin_tracks(self) -> list[Event]:
-        return self._review([(t, t.assessment.begin()) for t in self.tracks if not t.held])
+    def _obey(self, item: Input) -> list[TrackEvent]:
+        match item:
+            case Restarted():
+                if self.cutter.clock.sound_s >= self.budget_s:
+                    self.budget_s = math.inf
+                self._reserve.release_controls(self.tracks)
+                return self._review(self.exam.restart(item.tracks))
+            case SkipLevel() if self.request and self._declines(item):
+                on_offer = self.request.ear, "bone"
+                tracks = [t for t in self.tracks if (t.ear, t.run.route) == on_offer]
+                return self._review([(t, t.assessment.end(Cue.SKIP, DECLINED)) for t in tracks])
+            case SetLevel() | SkipLevel() | EndTrack():
+                track = self.tracks[item.track or 0]
+                if isinstance(item, EndTrack):
+                    return self._review([(track, track.assessment.end(Cue.END, ENDED))])
+                if isinstance(item, SetLevel):
+                    return self._review([(track, track.steer(item.level_db))])
+                return self._review([(track, track.assessment.skip_level())])
+            case Resume() if item.confirms != "pause":
+                self.exam.confirm()
+                return self._review([])
+            case Stop():
+                return _tell(self.exam.cut_short(lambda own: own.end(Cue.STOP, STOPPED)))
+            case Abort():
+                cue, reason = CUTS[item.ending], item.reason
+                if not item.tracks:
+                    return _tell(self.exam.cut_short(lambda own: own.end(cue, reason)))
+                tracks = [track for track in self.tracks if track.number in item.tracks]
+                return self._review([(t, t.assessment.end(cue, reason)) for t in tracks])
+        return []
 
     def _declines(self, command: TrackCommand) -> bool:
         skips = isinstance(command, SkipLevel) and command.track is None
-        return skips and self.vibrator_wanted is not None
+        return skips and self.request is not None and self.request.what == "vibrator"
 
     def _see_trigger(self) -> None:
         for track in self.tracks:
             track.watchdog.see_trigger()
 
-    def _add_played(self, played: Played) -> list[Event]:
+    def _add_played(self, played: Played) -> list[TrackEvent]:
         clock = self.cutter.clock
         before = clock.played.copy()
         self.cutter.add_played(played)
@@ -232,71 +224,56 @@ class Engine:
         events = self._warn([], self.exposure.passed())
         if self.finished:
             return events
+        if clock.sound_s >= self.budget_s:
+            return events + _tell(
+                self.exam.cut_short(lambda own: own.run_out_of_time(self.budget_s))
+            )
         told: Told = []
-        self.out_of_time = clock.sound_s >= (self.settings.time_budget_s or float("inf"))
         for track in self.tracks:
-            track.spared = self.exposure.day.of(track.ear) >= ALLOWANCE_PERCENT
             track.watchdog.see_clicks(clock.played[track.number] - before[track.number])
-            if not track.finished:
-                own = track.assessment.count_played(clock.played[track.number])
-                own += track.assessment.run_out_of_time() if self.out_of_time else []
-                if track.finished:
-                    track.dismissed = track.cut_short = True
-                    told.append((track, own))
-            elif self.out_of_time or track.assessment.out_of_time:
-                track.dismissed = True
-                told.append((track, []))
+            stage = track.life.stage
+            own = track.assessment.count_played(clock.played[track.number])
+            if track.life.stage is not stage:
+                told.append((track, own))
         return events + self._review(told) if told else events
-
-    def _steer(self, command: TrackCommand) -> list[Event]:
-        if not any(track.consumed for track in self.tracks):
-            self._early_choices.append(command)
-        track = self.tracks[command.track or 0]
-        if isinstance(command, SetLevel):
-            track.dismissed = track.held = False
-            track.not_needed, track.steered_db = "", command.level_db
-            events = track.assessment.set_level(command.level_db)
-        elif isinstance(command, SkipLevel):
-            events = track.assessment.skip_level()
-        else:
-            events = track.dismiss(STOPPED)
-        return self._review([(track, events)])
 
     def _add_sweep(self, sweep: CutSweep) -> None:
         was_cut = self.cutter.cut
         self.cutter.add_sweep(sweep)
         if not was_cut:
             # Only the first sweep tells its time axis. Nothing has been averaged yet.
-            old, choices, self._early_choices = self.exam, self._early_choices, []
-            self.exam = Exam(self.settings, self.cutter.grids, cut=True)
-            self.exam.placement = old.placement
-            for track, before in zip(self.tracks, old.tracks, strict=True):
+            old = self.tracks
+            self.exam = Exam(self.settings, self.cutter.grids, self.exposure, cut=True)
+            self._review([])
+            for item in self._before_any_sweep:
+                self._obey(item)
+            for track, before in zip(self.tracks, old, strict=True):
                 track.watchdog = before.watchdog
-            self._begin_tracks()
-            for choice in choices:
-                self._steer(choice)
 
-    def _assess(self) -> list[Event]:
+    def _assess(self) -> list[TrackEvent]:
         epochs = self.cutter.take()
         if epochs is None:
             return []
         before = sum(track.consumed for track in self.tracks)
-        events = self._tell(self.exam.add(epochs))
+        events = _tell(self.exam.add(epochs))
         consumed = sum(track.consumed for track in self.tracks) - before
         return events + self._warn(self._monitor.see_sweeps(epochs.onsets[:consumed], self.cutter))
 
-    def _review(self, told: Told) -> list[Event]:
-        return self._tell(
-            [(track, track.news(events)) for track, events in told] + self.exam.review()
-        )
+    def _review(self, told: Told) -> list[TrackEvent]:
+        return _tell([(track, track.news(events)) for track, events in told] + self.exam.review())
 
-    def _tell(self, told: Told) -> list[Event]:
-        return [each for track, events in told for each in self.addressed(track.number, events)]
-
-    def _warn(self, raised: Iterable[Notice], once: Iterable[Notice] = ()) -> list[Event]:
-        """Of the whole exam. Those in `once` are left out if they were raised before."""
+    def _warn(self, raised: Iterable[Notice], once: Iterable[Notice] = ()) -> list[TrackEvent]:
+        """These concern the whole exam. One in `once` is left out if it was raised before."""
         new = [n for each in once for n in self._monitor.raise_once(**dict(each))]
-        return self.addressed(None, _warnings([*new, *raised]))
+        return of_track(None, _warnings([*new, *raised]))
+
+
+def of_track(number: int | None, events: Iterable[Event]) -> list[TrackEvent]:
+    return [TrackEvent.model_validate({"track": number, "event": event}) for event in events]
+
+
+def _tell(told: Told) -> list[TrackEvent]:
+    return [each for track, events in told for each in of_track(track.number, events)]
 
 
 def _warnings(notices: Iterable[Notice]) -> list[Event]:

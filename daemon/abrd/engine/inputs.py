@@ -1,6 +1,7 @@
 """All that can happen to the engine. A recording is a list of these."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from abrd_drivers.amplifiers.base import Reading
 from abrd_drivers.sound.mix import Played
@@ -16,16 +17,20 @@ class AmplifierLost:
 
 @dataclass(frozen=True)
 class Abort:
-    """A fault outside the engine ends the run."""
+    """A fault or a limit outside the engine ends the exam, or some of its tracks."""
 
     reason: str
     tracks: tuple[int, ...] = ()
     """Those that it ends. Empty for all."""
+    ending: Literal["failed", "out_of_time"] = "failed"
 
 
 @dataclass(frozen=True)
 class Restarted:
-    """An interrupted run goes on, with a new sound clock. A `StreamInfo` follows."""
+    """An exam goes on in a new recording, with a new sound clock. A `StreamInfo` follows."""
+
+    tracks: tuple[int, ...] | None = None
+    """Those that are taken up again. Before format 5 it is None, for those that had failed."""
 
 
 Input = Reading | Played | RunCommand | AmplifierLost | Abort | Restarted

@@ -37,6 +37,20 @@ class TrackSettings(StrictModel):
             raise ValueError("the plan has a level above the cap")
         return self
 
+    @property
+    def masks_from_the_start(self) -> bool:
+        return self.programme.masker is not None and not self.masks_as_needed
+
+    @property
+    def max_sweeps(self) -> int:
+        """The most sweeps that one visit to a level takes."""
+        return self.plan.max_sweeps or self.criteria.max_sweeps
+
+    @property
+    def top_db(self) -> float:
+        """The top of the range: the loudest level that a search could play with this sound."""
+        return max(self.plan.levels_db) if self.plan.mode == "search" else self.programme.loudest_db
+
 
 class Sides(StrictModel):
     """Something serves one ear at a time, and must be moved to the other."""
@@ -47,9 +61,14 @@ class Sides(StrictModel):
 
 
 class ExamSettings(StrictModel):
-    """The tracks of one recording. A plain run has one, and no `battery`."""
+    """The tracks of one exam. A plain `start` is an exam with no `battery`, and a track an ear.
+
+    Its clients know a recording for each ear. So its second ear waits in `later`, and is played
+    when the exam is continued in a new recording.
+    """
 
     tracks: Annotated[tuple[TrackSettings, ...], Field(min_length=1, max_length=MAX_TRACKS)]
+    later: Annotated[tuple[TrackSettings, ...], Field(max_length=1)] = ()
     battery: str | None = None
     one_at_a_time: bool = False
     sides: Sides | None = None
@@ -72,9 +91,22 @@ class ExamSettings(StrictModel):
         return self
 
     @property
+    def is_plain(self) -> bool:
+        return self.battery is None
+
+    @property
+    def own(self) -> range:
+        """The numbers of the tracks that this recording plays and reports."""
+        return range(len(self.tracks) - 1 if self.is_plain else 0, len(self.tracks))
+
+    @property
     def run(self) -> RunInfo:
-        """The first track's, for what all have in common: the subject, the time and the file."""
-        return self.tracks[0].run
+        """Its first own track's, for what all have in common: the subject, time and file."""
+        return self.tracks[self.own[0]].run
+
+    def with_next_ear(self) -> Self:
+        both = {"tracks": self.tracks + self.later, "later": (), "one_at_a_time": True}
+        return self.model_copy(update=both)
 
     @property
     def programmes(self) -> list[Programme]:

@@ -12,6 +12,7 @@ from abrd.engine.criteria import Criteria
 from abrd.engine.outcome import conclude
 from abrd.engine.signal.sweeps import SweepTable
 from abrd.engine.track.assessment import Assessment
+from abrd.engine.track.life import Cue
 from abrd.formats.choosing import chosen_in_file
 from abrd.formats.eeg.continuous import EegFile, EegOptions
 from abrd.formats.options import ReadOptions
@@ -110,5 +111,5 @@ def _as_run(table: SweepTable, origin: Origin) -> Assessment:
     assessment = Assessment(origin.plan, origin.criteria, table.grid, cut=origin.ready_cut)
     assessment.begin()
     assessment.add(filtered_rows(table, np.arange(len(table.level_db))))
-    assessment.finish("the table ended")
+    assessment.end(Cue.SETTLE, "the table ended")
     return assessment

@@ -1,9 +1,9 @@
-"""From a start command and the configuration to a track's settings. Refuses before any sound."""
+"""From a request and the configuration to one track's settings. Refuses before any sound."""
 
 import math
 import secrets
+from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,53 +11,45 @@ from abrd.analysis.profiles import PROFILES, Profile
 from abrd.config.configuration import Config
 from abrd.engine.plan import Plan
 from abrd.engine.settings import TrackSettings
+from abrd.planning.caps import caps_for, refuse_implausible
 from abrd.planning.corrections import read_corrections
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import MASKING, Calibration, CalibrationEntry
-from abrd_drivers.sound.plausibility import doubts, objections
+from abrd_drivers.sound.plausibility import doubts
 from abrd_drivers.sound.programme import JITTER_S, Programme, jitter_s, uncalibrated_entry
-from abrd_drivers.sound.references import HIGHEST_REFERENCE_DB_PESPL, USUAL_DELAY_MS
+from abrd_drivers.sound.references import USUAL_DELAY_MS
 from abrd_drivers.sound.stimuli import duration_s
-from abrd_protocol.commands import Start
-from abrd_protocol.model import Ear, Route, other_ear
+from abrd_protocol.commands import StartExam, TrackRequest, check_mode
+from abrd_protocol.model import Ear, Mode, other_ear
 from abrd_protocol.results import Correction, Notice, RunInfo
 from abrd_protocol.words import WEEKS_IN, describe_age
 
 BLANK_MS = 1.5  # a click is reported to leak into the EEG for this long
 SHORTEST_BLANK_MS = 0.8
-TWO_CHANNELS = (
-    "needs an earphone on each of two channels and the sync pulse on a third. A two-channel card "
-    "drives one earphone, so test one ear, move the earphone, and test the other"
-)
+RESOLUTION_DB = 10
 BABY_WEEKS = 2 * WEEKS_IN["year"]
 
 
-class Extras(NamedTuple):
-    """What only an exam's track can ask for."""
+@dataclass(frozen=True, kw_only=True)
+class Wish:
+    """One track as it was asked for."""
 
-    route: Route = "air"
-    normal_db: float | None = None
-    normal_ehl_db: float | None = None
-    half_steps: bool = False
-    """No step was asked for, so the search may shift its bracket by half of one."""
-    at_cap: bool = False
+    exam: StartExam
+    request: TrackRequest
+    """It holds the exam's options too, where it has none of its own."""
+    ear: Ear
+    number: int | None = None
+    """Its number as clients know it. A plain start's tracks have none."""
+    next_ears: tuple[Ear, ...] = ()
+    masking: bool | None = False
+    """None masks where that turns out to be needed."""
+    marks: bool = False
 
-
-PLAIN = Extras()
-
-
-def plan_runs(
-    config: Config, calibration: Calibration, start: Start, edited: Config | None = None
-) -> list[TrackSettings]:
-    """One for each ear. `edited` is what the configuration's file says now: its cap holds too."""
-    if start.ear == "both" and not config.sound.two_earphones:
-        raise RefusedError(f"testing both ears {TWO_CHANNELS}")
-    ears: tuple[Ear, ...] = ("right", "left") if start.ear == "both" else (start.ear,)
-    marks = config.stimulus.sync == "marks"
-    return [
-        plan_track(config, edited, calibration, start, ears[at:], marks=marks)
-        for at in range(len(ears))
-    ]
+    @property
+    def mode(self) -> Mode:
+        if self.request.at_cap:
+            return "level"
+        return self.request.mode or ("series" if self.request.levels_db else "search")
 
 
 def plan_muted_run(config: Config, ear: Ear = "right") -> TrackSettings:
@@ -65,43 +57,10 @@ def plan_muted_run(config: Config, ear: Ear = "right") -> TrackSettings:
     entry = uncalibrated_entry(config.sound, ear, "click").model_copy(
         update={"delay_ms": USUAL_DELAY_MS[config.sound.transducer]}
     )
-    start = Start(stimulus="click", polarity="alternating", masking=False)
-    profile = PROFILES[config.profile]
-    programme = _programme(config, entry, None, start, profile, marks=False)
-    programme = programme.model_copy(update={"muted": True})
-    return _settings(config, start, profile, programme, (programme.cap_db,), [])
-
-
-def check_resumable(
-    config: Config, calibration: Calibration, settings: TrackSettings, edited: Config | None = None
-) -> None:
-    """Old sweeps and new ones may share an average only if the rig is as it was."""
-    programme, profile = settings.programme, settings.plan.expectations
-    entries = [entry for entry in (programme.stimulus, programme.masker) if entry]
-    if programme.sound != config.sound or any(e not in calibration.entry for e in entries):
-        raise RefusedError("the sound settings or the calibration have changed since that run")
-    if not programme.needs_calibration or programme.unit != profile.unit:
-        raise RefusedError("that recording is not of a calibrated run")
-    calibration.check_sync(config.sound, programme.stimulus.device)
-    calibration.check_route(
-        programme.stimulus.channel, settings.run.route, programme.stimulus.device
-    )
-    if settings.amplifier != config.montage.for_ear(settings.run.ear):
-        raise RefusedError("the amplifier settings have changed since that run")
-    if any(programme.cap_db > present_cap_db(each, settings) for each in (config, edited) if each):
-        raise RefusedError(
-            f"that run's cap is above the present one: it is {programme.cap_db:g} dB "
-            f"{programme.unit}, under the {profile.name} profile"
-        )
-    _refuse_implausible(config, calibration, entries)
-
-
-def present_cap_db(config: Config, settings: TrackSettings) -> float:
-    """What this configuration allows a run that was planned under another, in the run's unit."""
-    try:
-        return _cap_db(config, settings.plan.expectations, settings.programme.stimulus)
-    except RefusedError:  # the run's calibration cannot tell what this cap means
-        return -math.inf
+    request, profile = TrackRequest(stimulus="click"), PROFILES[config.profile]
+    wish = Wish(exam=StartExam(tracks=[request]), request=request, ear=ear)
+    programme = _programme([config], entry, None, wish, profile).model_copy(update={"muted": True})
+    return _settings(config, wish, profile, programme, (programme.cap_db,), [])
 
 
 def now() -> str:
@@ -109,69 +68,43 @@ def now() -> str:
 
 
 def plan_track(
-    config: Config,
-    edited: Config | None,
-    calibration: Calibration,
-    start: Start,
-    ears: tuple[Ear, ...],
-    *,
-    marks: bool,
-    extras: Extras = PLAIN,
+    config: Config, edited: Config | None, calibration: Calibration, wish: Wish
 ) -> TrackSettings:
-    """For the first of `ears`."""
-    ear, stimulus = ears[0], start.stimulus or config.stimulus.kind
-    profile = PROFILES[start.profile or config.profile].for_stimulus(stimulus)
-    if profile.name == "adult" and start.age_weeks is not None and start.age_weeks < BABY_WEEKS:
+    """`edited` is what the configuration's file says now. Its cap holds too."""
+    exam, request = wish.exam, wish.request
+    profile = PROFILES[exam.profile or config.profile].for_stimulus(request.stimulus)
+    if profile.name == "adult" and exam.age_weeks is not None and exam.age_weeks < BABY_WEEKS:
         raise RefusedError(
-            f"the subject's age is {describe_age(start.age_weeks)}, and the adult profile's cap "
+            f"the subject's age is {describe_age(exam.age_weeks)}, and the adult profile's cap "
             "is too high for a baby; choose the infant profile"
         )
-    masker = _masker(config, calibration, start, ear, profile)
-    entry = calibration.find(config.sound, ear, stimulus, extras.route)
+    masker = None if wish.masking is False else find_masker(config, calibration, wish.ear, profile)
+    entry = calibration.find(config.sound, wish.ear, request.stimulus, request.route or "air")
     entries = [each for each in (entry, masker) if each]
-    _refuse_implausible(config, calibration, entries)
-    programme = _programme(config, entry, masker, start, profile, marks=marks)
-    if edited:
-        cap_db = min(programme.cap_db, _cap_db(edited, profile, entry))
-        programme = programme.model_copy(update={"cap_db": cap_db})
-    if extras.at_cap:
-        start = start.model_copy(update={"levels_db": [programme.loudest_db]})
-    correction, normal_db = _hearing_level(config, start, profile, entry, extras)
-    step_db = start.resolution_db / (2 if extras.half_steps else 1)
-    levels_db, notices = _levels(start, profile, programme, normal_db, step_db)
+    refuse_implausible(config, calibration, entries)
+    programme = _programme([config, edited or config], entry, masker, wish, profile)
+    correction, normal_db = _hearing_level(config, wish, profile, entry)
+    levels_db, notices = _levels(wish, profile, programme, normal_db)
     if programme.polarity != "alternating":
         message = "With one polarity, the microphonic and the stimulus artefact do not cancel."
         notices.append(Notice(code="fixed_polarity", message=message))
     notices += _calibration_notices(config, entries)
-    return _settings(
-        config, start, profile, programme, levels_db, notices, ears[1:], normal_db, correction
-    )
+    return _settings(config, wish, profile, programme, levels_db, notices, normal_db, correction)
 
 
 def _hearing_level(
-    config: Config, start: Start, profile: Profile, entry: CalibrationEntry, extras: Extras
+    config: Config, wish: Wish, profile: Profile, entry: CalibrationEntry
 ) -> tuple[Correction | None, float | None]:
     """The correction to dB eHL, and the level in dB nHL that ends a search as normal."""
-    correction, normal_db = None, extras.normal_db
+    correction, normal_db, age_weeks = None, wish.request.normal_db, wish.exam.age_weeks
     if profile.unit == "nHL":
         table, sound = read_corrections(config.corrections), (entry.transducer, entry.stimulus)
-        is_grown = start.age_weeks is None and profile.name == "adult"
-        correction = table.find(*sound, math.inf if is_grown else start.age_weeks)
-        if normal_db is None and extras.normal_ehl_db is not None:
+        is_grown = age_weeks is None and profile.name == "adult"
+        correction = table.find(*sound, math.inf if is_grown else age_weeks)
+        if normal_db is None and wish.request.normal_ehl_db is not None:
             add_db = correction.add_db if correction else table.largest_db(*sound)
-            normal_db = extras.normal_ehl_db - add_db
-    return correction, normal_db if start.mode == "search" else None
-
-
-def _refuse_implausible(
-    config: Config, calibration: Calibration, entries: list[CalibrationEntry]
-) -> None:
-    for entry in entries:
-        if objection := next(objections(calibration, entry), None):
-            raise RefusedError(
-                f"{config.calibration}: {objection}. A wrong figure can lift the cap; run "
-                f"`abrd calibrate --stimulus {entry.stimulus}{' --bone' * (entry.route == 'bone')}`"
-            )
+            normal_db = wish.request.normal_ehl_db - add_db
+    return correction, normal_db if wish.mode == "search" else None
 
 
 def _calibration_notices(config: Config, entries: list[CalibrationEntry]) -> list[Notice]:
@@ -184,47 +117,52 @@ def _calibration_notices(config: Config, entries: list[CalibrationEntry]) -> lis
 
 def _settings(
     config: Config,
-    start: Start,
+    wish: Wish,
     profile: Profile,
     programme: Programme,
     levels_db: tuple[float, ...],
     notices: list[Notice],
-    next_ears: tuple[Ear, ...] = (),
     normal_db: float | None = None,
     correction: Correction | None = None,
 ) -> TrackSettings:
-    stimulus = programme.stimulus.stimulus
+    exam, request, stimulus = wish.exam, wish.request, programme.stimulus.stimulus
+    is_plain, advisory = wish.number is None, bool(request.advisory)
+    # Fixed levels that can cross the head will need their masking, so it is on from the start.
+    will_cross = wish.mode != "search" and max(levels_db) > programme.attenuation_db
+    as_needed = wish.masking is None and not will_cross
     low_hz, high_hz = profile.band_hz
-    criteria = config.decision.model_copy(update={"rule": start.rule or config.decision.rule})
+    criteria = config.decision.model_copy(update={"rule": request.rule or config.decision.rule})
     # A clock mark can fall anywhere in a response, so as little as possible is blanked.
     room_ms = 0.0 if programme.marks else programme.stimulus.delay_ms + profile.response_ms[0] - 0.2
     return TrackSettings(
         run=RunInfo(
             recording="",
             started=now(),
-            subject=start.subject,
+            subject=exam.subject,
             ear=programme.stimulus.ear,
-            mode=start.mode,
-            advisory=start.advisory,
+            mode=wish.mode,
+            advisory=advisory,
             profile=profile.name,
             stimulus=stimulus,
             rate_hz=programme.rate_hz,
             transducer=programme.stimulus.transducer,
-            masking=programme.masker is not None,
+            masking=programme.masker is not None and not as_needed,
             unit=profile.unit,
             max_level_db=programme.cap_db,
-            next_ears=next_ears,
+            next_ears=wish.next_ears,
+            track=wish.number,
+            only_if=request.only_if,
             polarity=programme.polarity,
             route=programme.stimulus.route,
             rule=criteria.rule,
             normal_db=normal_db,
-            age_weeks=start.age_weeks,
-            tester=start.tester or "",
-            note=start.note or "",
+            age_weeks=exam.age_weeks,
+            tester=exam.tester or "",
+            note=exam.note or "",
             correction=correction,
         ),
         plan=Plan(
-            mode=start.mode,
+            mode=wish.mode,
             levels_db=levels_db,
             profile=profile.name,
             stimulus=stimulus,
@@ -234,26 +172,21 @@ def _settings(
             route=programme.stimulus.route,
             normal_db=normal_db,
             band_hz=(config.filter.high_pass_hz or low_hz, config.filter.low_pass_hz or high_hz),
-            resolution_db=start.resolution_db,
-            advisory=start.advisory,
-            time_budget_s=start.time_budget_s,
-            max_sweeps=start.max_sweeps,
-            stop_at_verdict=start.stop_at_verdict,
+            resolution_db=request.resolution_db or RESOLUTION_DB,
+            start_db=None if is_plain else profile.exam_start_db,
+            advisory=advisory,
+            time_budget_s=exam.time_budget_s if is_plain else None,
+            max_sweeps=request.max_sweeps,
+            stop_at_verdict=request.stop_at_verdict is not False,
         ),
         criteria=criteria,
         amplifier=config.montage.for_ear(programme.stimulus.ear),
         programme=programme,
         blank_ms=config.filter.blank_ms or max(SHORTEST_BLANK_MS, min(BLANK_MS, room_ms)),
         notices=tuple(notices),
+        masks_as_needed=as_needed,
+        priority=1 if request.priority is None else request.priority,
     )
-
-
-def _masker(
-    config: Config, calibration: Calibration, start: Start, ear: Ear, profile: Profile
-) -> CalibrationEntry | None:
-    if not (config.stimulus.masking if start.masking is None else start.masking):
-        return None
-    return find_masker(config, calibration, ear, profile)
 
 
 def find_masker(
@@ -261,7 +194,10 @@ def find_masker(
 ) -> CalibrationEntry:
     """The noise for the ear that is not `ear`. Refuses where the rig cannot mask."""
     if not config.sound.two_earphones:
-        raise RefusedError(f"masking {TWO_CHANNELS}")
+        raise RefusedError(
+            "masking needs an earphone on each of two channels and the sync pulse on a third. A "
+            "two-channel card drives one earphone"
+        )
     if config.sound.transducer == "speaker":
         raise RefusedError("masking needs earphones: noise from a speaker masks the test ear too")
     if profile.unit != "nHL":
@@ -270,16 +206,14 @@ def find_masker(
 
 
 def _programme(
-    config: Config,
+    configs: list[Config],
     entry: CalibrationEntry,
     masker: CalibrationEntry | None,
-    start: Start,
+    wish: Wish,
     profile: Profile,
-    *,
-    marks: bool,
 ) -> Programme:
-    stimulus = entry.stimulus
-    polarity = start.polarity or config.stimulus.polarity
+    config, stimulus, marks = configs[0], entry.stimulus, wish.marks
+    polarity = wish.request.polarity or "alternating"
     if stimulus != "click" and polarity != "alternating":
         raise RefusedError(
             f"{stimulus} needs alternating polarity: its artefact lasts into the response"
@@ -288,18 +222,19 @@ def _programme(
     fastest_hz = 1000 / (profile.epoch_ms[1] + entry.delay_ms + 1000 * JITTER_S + 1)
     # With marks the test reads only the response's own stretch, which is no longer than a click's.
     usual_hz = profile.rate_hz if marks else min(profile.rate_hz, int(fastest_hz) - 0.9)
-    rate_hz = start.rate_hz or config.stimulus.rate_hz or usual_hz
+    rate_hz = wish.request.rate_hz or config.stimulus.rate_hz or usual_hz
     length_s = duration_s(stimulus, entry.sample_rate_hz)
     room_s = 1 / rate_hz - jitter_s(rate_hz, marks=marks)
     if length_s > (room_s if marks else room_s - JITTER_S):
         raise RefusedError(f"{stimulus} lasts {1000 * length_s:.0f} ms, too long for {rate_hz:g}/s")
-    cap_db = _cap_db(config, profile, entry)
+    caps = caps_for(configs, profile, entry, wish.exam.max_level_db)
     return Programme(
         sound=config.sound,
         stimulus=entry,
         masker=masker,
         unit=profile.unit,
-        cap_db=cap_db if start.max_level_db is None else min(cap_db, start.max_level_db),
+        cap_db=caps.level_db,
+        masking_cap_db_spl=caps.noise_db_spl,
         rate_hz=rate_hz,
         polarity=polarity,
         seed=config.simulation.seed if config.simulation else secrets.randbits(63),
@@ -309,33 +244,17 @@ def _programme(
     )
 
 
-def _cap_db(config: Config, profile: Profile, entry: CalibrationEntry) -> float:
-    """The configured profile's cap holds for any other too, so no command can lift it."""
-    configured = PROFILES[config.profile]
-    if entry.route == "bone":
-        if configured.bone_cap_db is None or profile.bone_cap_db is None:
-            raise RefusedError("there is no bone conduction under the mouse profile")
-        own_db = math.inf if config.max_bone_level_db is None else config.max_bone_level_db
-        return min(configured.bone_cap_db, profile.bone_cap_db, config.cap_db, own_db)
-    cap_db_pespl = min(
-        entry.pespl(config.cap_db, configured.unit),
-        entry.pespl(profile.cap_db, profile.unit),
-        _ceiling_db_pespl(configured),
-        _ceiling_db_pespl(profile),
-    )
-    return round(cap_db_pespl - entry.pespl(0, profile.unit), 6)
-
-
-def _ceiling_db_pespl(profile: Profile) -> float:
-    """Holds whatever the calibration takes for 0 dB nHL, so a wrong figure cannot lift a cap."""
-    return profile.cap_db + (HIGHEST_REFERENCE_DB_PESPL if profile.unit == "nHL" else 0.0)
-
-
 def _levels(
-    start: Start, profile: Profile, programme: Programme, normal_db: float | None, step_db: float
+    wish: Wish, profile: Profile, programme: Programme, normal_db: float | None
 ) -> tuple[tuple[float, ...], list[Notice]]:
-    if start.mode != "search":
-        levels_db = tuple(dict.fromkeys(start.levels_db or [profile.screen_level_db]))
+    request = wish.request
+    asked_db = [programme.loudest_db] if request.at_cap else request.levels_db or []
+    try:
+        check_mode(wish.mode, len(asked_db), stop_at_verdict=request.stop_at_verdict is not False)
+    except ValueError as error:
+        raise RefusedError(f"{request.stimulus}: {error}") from None
+    if wish.mode != "search":
+        levels_db = tuple(dict.fromkeys(asked_db or [profile.screen_level_db]))
         for level_db in levels_db:
             programme.check(level_db)
         return levels_db, []
@@ -345,7 +264,8 @@ def _levels(
             f"the cap of {programme.cap_db:g} dB {profile.unit} is below the lowest level of a "
             f"search, {lowest_db:g}"
         )
-    rungs = np.arange(lowest_db, programme.cap_db, step_db)
+    # Where no step was asked for, the search may shift its bracket by half of one.
+    rungs = np.arange(lowest_db, programme.cap_db, request.resolution_db or RESOLUTION_DB / 2)
     ladder = [*map(float, rungs), programme.cap_db]
     obstacles = {level_db: programme.obstacle(level_db) for level_db in ladder}
     playable = tuple(level_db for level_db in ladder if not obstacles[level_db])

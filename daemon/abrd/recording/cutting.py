@@ -14,7 +14,7 @@ from abrd.engine.signal.clock_map import Onset
 from abrd.engine.signal.epochs import HIGHEST_GRID_HZ, EpochCutter, epoch_grid
 from abrd.engine.signal.size_limits import Gate
 from abrd.engine.signal.sweeps import Fault, Sweeps
-from abrd.engine.track.track import lacks_noise
+from abrd.engine.track.crossing import lacks_noise
 from abrd.recording.reader import Recording
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.montage import measured_uv
@@ -55,7 +55,7 @@ def cut_again(
 ) -> Iterator[tuple[Input, list[Cut]]]:
     """Every input, with the sweeps that it completed for one track, or for all.
 
-    Those after the run's end are left out, and those that were set aside for lack of masking.
+    Those after the run's end are left out, and those that are in no average.
     """
     cutter = _Cutter(recording, band_pass, track)
     for item in recording.inputs():
@@ -98,12 +98,12 @@ class _Cutter:
         self._cutter = EpochCutter(tracks, recording.header.stream)
         self._channels = max(max(track.amplifier.eeg_channels) for track in tracks)
         self._as_sent_uv: dict[float, Floats32] = {}
-        outcomes = recording.stored_outcomes() or []
-        self._left: dict[int, int | None] = {
-            n: o.result.sweeps_total for n, o in enumerate(outcomes)
-        }
-        runs = enumerate(view.run_as_ended() for view in recording.tracks())
-        self._gaps_db = {number: run.masking_gap_db for number, run in runs if run.masking}
+        self._own = own = recording.exam.own
+        outcomes = dict(zip(own, recording.stored_outcomes() or (), strict=False))
+        self._left = {number: each.result.sweeps_total for number, each in outcomes.items()}
+        self._left_out = {number: each.left_out for number, each in outcomes.items()}
+        runs = {view.track: view.run_as_ended() for view in recording.tracks()}
+        self._gaps_db = {number: run.masking_gap_db for number, run in runs.items() if run.masking}
 
     def feed(self, item: Input) -> list[Cut]:
         self._add(item)
@@ -112,6 +112,7 @@ class _Cutter:
         cuts = (
             self._cut(number, [o for o in epochs.onsets if o.click.track == number], sweeps)
             for number, sweeps in epochs.sweeps.items()
+            if number in self._own
         )
         return [cut for cut in cuts if len(cut.sweeps)]
 
@@ -119,10 +120,12 @@ class _Cutter:
         if (left := self._left.get(number)) is not None:
             onsets, self._left[number] = onsets[:left], max(0, left - len(onsets))
         gap_db, track = self._gaps_db.get(number), self._tracks[number]
+        left_out = self._left_out.get(number, ())
         rows = [
             n
             for n, o in enumerate(onsets)
-            if gap_db is None or not lacks_noise(o.click, track, gap_db)
+            if not lacks_noise(o.click, track, gap_db)
+            and not any(db == o.click.level_db and a <= o.number <= b for db, a, b in left_out)
         ]
         sweeps, times_s = sweeps[rows], [onsets[row].trigger_s for row in rows]
         for row, time_s in enumerate(times_s):

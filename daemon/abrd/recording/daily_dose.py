@@ -4,6 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from abrd.engine.guards.exposure import ExposureAccount
+from abrd.engine.settings import ExamSettings
 from abrd.recording.folder import REMEMBERED_FILES, Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place
@@ -14,16 +15,16 @@ from abrd_protocol.results import RunInfo
 DAY_S = 24 * 3600
 
 
-def earlier_dose(folder: Path, run: RunInfo, place: Place) -> Dose:
+def earlier_dose(folder: Path, exam: ExamSettings, place: Place) -> Dose:
     """Of the subject's other runs, begun within a day of this one."""
-    doses: dict[tuple[str, str], Dose] = {}
+    run, doses = exam.run, dict[tuple[str, str | None], Dose]()
     for filed in Folder(folder, changed_since_s=place.opened_s - DAY_S).newest_first:
         recent = abs(place.opened_s - filed.place.opened_s) < DAY_S
         if recent and filed.run and _subject(filed.run) == _subject(run):
             # A copy or a continuation holds the same sound again.
-            key = filed.place.request, filed.run.ear
+            key = filed.place.request, filed.first_ear
             doses[key] = max(doses.get(key, Dose()), _dose(filed), key=sum)
-    doses.pop((place.request, run.ear), None)
+    doses.pop((place.request, exam.tracks[0].run.ear), None)
     return Dose(*map(sum, zip(*doses.values(), strict=True)))
 
 

@@ -12,7 +12,7 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
-from abrd.engine.exam.not_done import untested_ears
+from abrd.engine.outcome import untested_ears
 from abrd.recording.journal import time_in_name
 from abrd.recording.reader import Recording, find_recordings
 from abrd.recording.records import Place
@@ -31,8 +31,10 @@ class Filed:
     """Changes when the file does."""
     place: Place
     run: RunInfo | None
-    """The first track's. None where the file cannot be read."""
+    """Its first own track's. None where the file cannot be read."""
     problem: str = ""
+    first_ear: Ear | None = None
+    """The ear that the recording begins with, which may be another than its own."""
 
 
 class Folder:
@@ -114,7 +116,8 @@ def _order(filed: Filed) -> tuple[int, float]:
 def _filed(path: Path, stamp: tuple[int, int]) -> Filed:
     try:
         recording = Recording(path)
-        return Filed(path, stamp, place_of(recording), recording.exam.run)
+        exam = recording.exam
+        return Filed(path, stamp, place_of(recording), exam.run, first_ear=exam.tracks[0].run.ear)
     except InputError as error:
         place = Place(request="", part=0, opened_s=time_in_name(path) or 0.0)
         return Filed(path, stamp, place, None, str(error))

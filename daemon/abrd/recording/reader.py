@@ -23,7 +23,7 @@ from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.mix import Played
 from abrd_protocol.commands import TrackCommand
-from abrd_protocol.results import Notice, RunInfo
+from abrd_protocol.results import Notice, Result, RunInfo
 
 TAILS_BYTES = (500_000, 8_000_000, 64_000_000)  # where the closing records are looked for
 CUT_SHORT = "The recording ends before the run did."
@@ -46,7 +46,7 @@ class Recording:
         if header is None:
             raise InputError(f"{self.path}: not an abrd recording, or cut within its header")
         self.header, self.exam = header, header.settings
-        self._track = 0 if len(self.exam.tracks) == 1 else None
+        self._track = self.exam.own[0] if len(self.exam.own) == 1 else None
         self._outcomes: list[Outcome] = []
 
     @property
@@ -58,13 +58,18 @@ class Recording:
         return self._track
 
     @property
+    def index(self) -> int:
+        """The track's place among those that the recording reports."""
+        return self.exam.own.index(self.track)
+
+    @property
     def settings(self) -> TrackSettings:
         return self.exam.tracks[self.track]
 
     def tracks(self) -> list["Recording"]:
         """The same file with each track chosen. They share what has been read."""
-        views = [copy.copy(self) for _ in self.exam.tracks]
-        for number, view in enumerate(views):
+        views = [copy.copy(self) for _ in self.exam.own]
+        for number, view in zip(self.exam.own, views, strict=True):
             view._track = number
         return views
 
@@ -115,7 +120,7 @@ class Recording:
         size = self.path.stat().st_size
         for tail in TAILS_BYTES:
             found = [r for r in self._read(max(0, size - tail), []) if isinstance(r, Outcome)]
-            if len(found) == len(self.exam.tracks):
+            if len(found) == len(self.exam.own):
                 return found
             if tail >= size or (not found and tail != TAILS_BYTES[0]):
                 break
@@ -123,30 +128,39 @@ class Recording:
 
     def stored_outcome(self) -> Outcome | None:
         outcomes = self.stored_outcomes()
-        return outcomes[self.track] if outcomes else None
+        return outcomes[self.index] if outcomes else None
+
+    def results(self) -> list[Result]:
+        """How its tracks ended: as decided live, or by a replay that marks no waves."""
+        if stored := self.stored_outcomes():
+            return [outcome.result for outcome in stored]
+        return list(map(self._replayed().result, self.exam.own))
 
     def replay_all(self) -> list[Outcome]:
-        """Feed it all to a new engine."""
+        engine = self._replayed()
+        return conclude_all(engine, [self.damage_notice()] if self.damage else [])
+
+    def _replayed(self) -> Engine:
         engine = self.new_engine()
         for item in self.inputs():
             engine.feed(item)
         # Version 1 holds no `Abort` for a run that found no triggers.
         engine.feed(Abort(objection.reason if (objection := engine.objection) else CUT_SHORT))
-        return conclude_all(engine, [self.damage_notice()] if self.damage else [])
+        return engine
 
     def replay(self) -> Outcome:
-        return self.replay_all()[self.track]
+        return self.replay_all()[self.index]
 
     def outcome(self) -> Outcome:
         """As it was decided live, or by replay where the run was never closed."""
-        track = self.track
+        index = self.index
         if not self._outcomes:
             self._outcomes += self.stored_outcomes() or self.replay_all()
-        return self._outcomes[track]
+        return self._outcomes[index]
 
     def run_as_ended(self) -> RunInfo:
         """Masking may have come on during the run."""
-        may_change = self.exam.battery is not None and self.settings.programme.masker
+        may_change = not self.exam.is_plain and self.settings.programme.masker
         if not (may_change and (ended := self.outcome().result.run)):
             return self.settings.run
         masking = ended.model_dump(include={"masking", "masking_gap_db"})

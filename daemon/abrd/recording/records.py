@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from abrd.engine.inputs import Abort, AmplifierLost, Input, Restarted
 from abrd.engine.outcome import Outcome
 from abrd.engine.settings import ExamSettings
+from abrd.recording.migrations import settings_of
 from abrd_drivers.amplifiers.base import Block, CutSweep, StreamInfo
 from abrd_drivers.amplifiers.checked import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
 from abrd_drivers.sound.dose import Dose
@@ -19,12 +20,13 @@ from abrd_protocol.commands import RunCommand
 from abrd_protocol.events import Event
 from abrd_protocol.model import MAX_TRACKS, StrictModel
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_POSITION = 2**53  # beyond it a float cannot count samples
 MAX_DOSE_PERCENT = 1e6
 _COMMAND: TypeAdapter[RunCommand] = TypeAdapter(RunCommand)
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _OUTCOME = TypeAdapter(Outcome)
+_ABORT, _RESTARTED = TypeAdapter(Abort), TypeAdapter(Restarted)
 _STREAM = TypeAdapter(StreamInfo)
 
 
@@ -47,8 +49,6 @@ class Header:
     abrd_version: str
     place: Place | None = None
     """None in version 1."""
-    queue: tuple[ExamSettings, ...] = ()
-    """The runs that are to follow this one."""
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,9 @@ def _fields(record: Record) -> dict[str, Any]:
         case AmplifierLost():
             return {"kind": "amplifier_lost", "reason": record.reason}
         case Abort():
-            return {"kind": "abort", "reason": record.reason, "tracks": record.tracks}
+            return {"kind": "abort", **asdict(record)}
         case Restarted():
-            return {"kind": "restarted"}
+            return {"kind": "restarted", **asdict(record)}
         case Decision():
             return {"kind": "event", "event": record.event.model_dump()}
         case Outcome():
@@ -113,7 +113,6 @@ def _fields(record: Record) -> dict[str, Any]:
                 "settings": record.settings.model_dump(mode="json"),
                 "stream": asdict(record.stream),
                 "place": record.place and record.place.model_dump(),
-                "queue": [settings.model_dump(mode="json") for settings in record.queue],
             }
     return {"kind": "command", "command": record.model_dump()}
 
@@ -141,9 +140,9 @@ def _record(fields: dict[str, Any]) -> Record:
         case "amplifier_lost":
             return AmplifierLost(str(fields["reason"]))
         case "abort":
-            return Abort(str(fields["reason"]), tuple(map(_track, fields.get("tracks", ()))))
+            return _ABORT.validate_python(fields)
         case "restarted":
-            return Restarted()
+            return _RESTARTED.validate_python(fields)
         case "command":
             return _COMMAND.validate_python(fields["command"])
         case "event":
@@ -153,24 +152,13 @@ def _record(fields: dict[str, Any]) -> Record:
         case "header":
             if fields["format_version"] > FORMAT_VERSION:
                 raise NewerFormatError(fields["format_version"])
-            read = ExamSettings.model_validate if fields["format_version"] >= 3 else _one_track
             return Header(
-                read(fields["settings"]),
+                ExamSettings.model_validate(settings_of(fields)),
                 _stream(fields["stream"]),
                 fields["abrd_version"],
                 Place.model_validate(fields["place"]) if fields.get("place") else None,
-                tuple(map(read, fields.get("queue", ()))),
             )
     raise ValueError(f"unknown kind of record {fields['kind']!r:.40}")
-
-
-def _one_track(fields: Any) -> ExamSettings:
-    """Versions 1 and 2 hold one track's settings, with those of the whole run among them."""
-    track = dict(fields)
-    whole = {
-        key: track.pop(key) for key in ("earlier_dose", "max_exposure_percent") if key in track
-    }
-    return ExamSettings.model_validate({"tracks": [track], **whole})
 
 
 def _track(number: int) -> int:

@@ -37,7 +37,7 @@ class Reviewed(NamedTuple):
 def read_review(recording: Recording, outcome: Outcome) -> Reviewed:
     """Damage to the review costs the changes that it touches, and never the recording."""
     history, damage = read_changes(recording.path)
-    history = [change for change in history if (change.track or 0) == recording.track]
+    history = [change for change in history if (change.track or 0) == recording.index]
     latest, problems = {change.level_db: change for change in history}, [damage] if damage else []
     levels, changes = [], []
     for level in outcome.result.levels:

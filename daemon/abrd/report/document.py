@@ -81,7 +81,7 @@ def _open(paths: Sequence[Path]) -> tuple[list[Recording], dict[Path, str]]:
 
 
 def _is_exam(tracks: list[Findings]) -> bool:
-    return tracks[0].header.settings.battery is not None
+    return not tracks[0].header.settings.is_plain
 
 
 def _with_a_page(tracks: list[Findings]) -> list[Findings]:

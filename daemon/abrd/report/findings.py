@@ -84,7 +84,7 @@ def read_findings(recording: Recording) -> Findings:
     reviewed, in_force, lost = read_review(recording, outcome)
     changes = {change.level_db: change for change in in_force}
     run, path = recording.exam.run, recording.path
-    if run.next_ears or outcome.result.failed or outcome.result.cut_short:
+    if run.next_ears or outcome.result.cut_short:
         notices += Folder(path.parent).notices(run, path.name)
     known = {notice.code for notice in outcome.result.warnings}
     traces = average_arrays(outcome)

@@ -14,7 +14,7 @@ from abrd.report.summary import Line, Summary
 from abrd.report.threshold_plot import draw_audiogram
 from abrd_protocol.model import EARS
 from abrd_protocol.results import Result, Threshold
-from abrd_protocol.words import describe_exposure, describe_sound
+from abrd_protocol.words import describe_exposure, describe_progress, describe_sound
 
 PLOTS_MM, GAP_MM, TITLES_MM, TOP_MM = (92.0, 74.0, 56.0), 3.0, 22.0, 15.0
 SIZES_PT = (8.5, 7.5, 6.5)
@@ -23,6 +23,7 @@ EAR_MM, SOUND_MM, LEVEL_MM, EHL_MM, STATE_MM, DOUBTS_MM = 0.0, 11.0, 55.0, 80.0,
 KEY = (
     "\N{WHITE CIRCLE} right, by air    \N{MULTIPLICATION SIGN} left, by air    [ ] by bone    "
     "A bar: the threshold lies within it    An arrow: it lies that way    ? unproven"
+    "    Pale: unfinished"
 )
 
 
@@ -56,9 +57,10 @@ class _Front:
         self._top_mm = draw_heading(sheet, first.run, name, INK)
         if is_simulated(first.header):
             self._top_mm = draw_banner(sheet, self._top_mm, wording.SIMULATED, "#ffe9a8")
-        results = (each.automatic for each in self._summary.tracks)
+        results = [each.automatic for each in self._summary.tracks]
         if reasons := dict.fromkeys(wording.sentence(r.reason) for r in results if r.cut_short):
-            text = f"INCOMPLETE. {' '.join(reasons)}"
+            progress = describe_progress(result.ending for result in results)
+            text = f"INCOMPLETE. {' '.join(reasons)} {progress}."
             self._top_mm = draw_banner(sheet, self._top_mm, text, "#ffd5c2")
 
     def _draw_plots(self, height_mm: float) -> None:

@@ -7,7 +7,7 @@ from abrd.report import wording
 from abrd.report.findings import Findings
 from abrd_protocol.model import EARS, centre_frequency_hz
 from abrd_protocol.results import Notice
-from abrd_protocol.words import GENERAL_NOTICES, describe_sound, describe_track, title_of
+from abrd_protocol.words import ENDINGS, GENERAL_NOTICES, describe_sound, describe_track, title_of
 
 
 class Doubt(NamedTuple):
@@ -67,11 +67,8 @@ class Summary:
     def remarks(self) -> list[str]:
         found = [wording.sentence(n.message) for n in self._general() if n.code != "left_out"]
         for each in (line.findings for line in self.lines):
-            if each.run.only_if == "no_response" and not each.automatic.cut_short:
-                seen = "a" if any(row.automatic.microphonic for row in each.rows) else "no"
-                found.append(
-                    f"Both polarities in the {each.run.ear} ear showed {seen} cochlear microphonic."
-                )
+            if each.run.only_if == "no_response":
+                found.append(_microphonic(each))
         return found
 
     def _general(self) -> list[Notice]:
@@ -89,10 +86,22 @@ def clinical_order(findings: Findings) -> tuple[int, str, float]:
     return EARS.index(run.ear), run.route, centre_frequency_hz(run.stimulus) or 0.0
 
 
+def _microphonic(findings: Findings) -> str:
+    """Its absence is stated only where the track was complete, and its traces quiet enough."""
+    ear, levels = findings.run.ear, findings.automatic.levels
+    if any(level.microphonic for level in levels):
+        return f"Both polarities in the {ear} ear showed a cochlear microphonic."
+    if findings.automatic.ending != "complete":
+        return f"The {ear} ear was not tested for a cochlear microphonic: its track was cut short."
+    if all(level.verdict == "inconclusive" for level in levels):
+        return f"The {ear} ear's traces are too unclear to rule out a cochlear microphonic."
+    return f"Both polarities in the {ear} ear showed no cochlear microphonic."
+
+
 def _doubts(findings: Findings) -> Iterator[Doubt]:
     result, threshold = findings.reviewed, findings.reviewed.threshold
-    if result.cut_short:
-        yield Doubt("Cut short", wording.sentence(result.reason))
+    if result.ending and result.cut_short:
+        yield Doubt(ENDINGS[result.ending].capitalize(), wording.sentence(result.reason))
     elif threshold.level_db is None and not result.screening:
         yield Doubt("No threshold", wording.meaning(result, findings))
     elif threshold.relation == "<=" and threshold.lower_db is not None:

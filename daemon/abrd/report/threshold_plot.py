@@ -18,6 +18,8 @@ BONE_SIGNS = {"right": ("[", -2.2), "left": ("]", 2.2)}  # with their shifts in 
 LINE_STYLES = ("-", "--", ":", "-.")
 LEAST_RANGE_DB, STEP_DB, ARROW_MM = (0, 80), 20, 3.5
 AXIS_MM, NAME_MM = 8.0, 14.0
+PALE = "60"
+"""The opacity that is added to the colour of a threshold whose search was cut short."""
 
 
 def draw_audiogram(
@@ -88,11 +90,12 @@ class _Plot:
             sheet.text(box.right + 1, box.bottom + 2.5, "kHz", Pen(6.5, GREY))
 
     def draw_curve(self, results: Sequence[Result], line_style: str, name: str) -> None:
-        """Only tones with a response are joined. An arrow points to where the threshold lies."""
-        ear, colour = results[0].series.ear, colour_of(results[0])
+        """Only finished tones with a response are joined. An arrow points to the threshold."""
+        ear, strong = results[0].series.ear, colour_of(results[0])
         line: list[tuple[float, float]] = []
         for result in sorted(results, key=lambda result: result.series.frequency_hz or 0):
             series, threshold = result.series, result.threshold
+            colour = strong + PALE if result.cut_short else strong
             by_bone = BONE_SIGNS[ear] if ear and series.route == "bone" else None
             x_mm = self._x_mm(series.stimulus or "", series.frequency_hz)
             x_mm += by_bone[1] if by_bone else EAR_SHIFTS_MM[ear]
@@ -111,12 +114,13 @@ class _Plot:
                 up = (threshold.relation == ">") == self._louder_up
                 self._draw_arrow(x_mm, y_mm, -1 if up else 1, colour)
             if series.frequency_hz:
-                line.append((x_mm, math.nan if threshold.relation == ">" else y_mm))
+                is_open = threshold.relation == ">" or result.cut_short
+                line.append((x_mm, math.nan if is_open else y_mm))
         (label,) = at_most(wrap(name, NAME_MM, 5.5), 1)
-        self._sheet.text(x_mm + 1.8, y_mm, label, Pen(5.5, colour))
+        self._sheet.text(x_mm + 1.8, y_mm, label, Pen(5.5, strong))
         if line:
             x_line, y_line = zip(*line, strict=True)
-            self._sheet.plot(x_line, y_line, colour, linewidth=0.9, linestyle=line_style)
+            self._sheet.plot(x_line, y_line, strong, linewidth=0.9, linestyle=line_style)
 
     def _draw_arrow(self, x_mm: float, y_mm: float, down: int, colour: str) -> None:
         tip_mm = y_mm + down * ARROW_MM

@@ -6,7 +6,8 @@ from contextlib import closing
 from abrd.config.configuration import Config
 from abrd.engine.guards.amplifier_band import band_notice
 from abrd.engine.plan import Plan
-from abrd.planning.track import plan_muted_run, plan_runs
+from abrd.planning.exam import plan_exam
+from abrd.planning.track import plan_muted_run
 from abrd.rig.eeg_checks import eeg_findings
 from abrd.rig.findings import CheckReport, RigFinding, judged
 from abrd.rig.muted_run import await_stream, play_muted
@@ -100,7 +101,7 @@ def _calibration(config: Config, rig: Rig, ear: Ear) -> RigFinding:
     """Plans a search and opens the card for it, in silence: all that could refuse a run."""
     name = f"calibration-{ear}"
     try:
-        [settings] = plan_runs(config, rig.calibration(), Start(ear=ear))
+        (settings,) = plan_exam(config, rig.calibration(), Start(ear=ear)).tracks
         rig.open_output(settings.programme).close()
     except AbrdError as error:
         return judged(name, str(error), "Until then, this ear cannot be tested.", fail=True)

@@ -4,7 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from abrd.config.configuration import Config
-from abrd.engine.exam.not_done import UNTESTED_EARS
+from abrd.engine.outcome import what_goes_on
 from abrd.recording.folder import Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import review_stamp
@@ -12,7 +12,6 @@ from abrd.recording.reviews import add_review, read_review
 from abrd.service.board import closing_events, opening_event
 from abrd.service.choices import choices_of
 from abrd.service.downloads import make_file
-from abrd.service.opening import can_go_on
 from abrd.service.rigs import Rig
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.commands import ArchiveCommand, GetFile, ListChoices, ListRecordings, Review
@@ -94,15 +93,12 @@ def _own_summaries(filed: Filed, reviewed_at: tuple[int, int] | None) -> list[Re
         return [RecordingSummary(recording=name, problem=str(error))]
     battery = recording.exam.battery
     if not outcomes:
-        runs = (track.run for track in recording.exam.tracks)
+        runs = (track.settings.run for track in recording.tracks())
         return [
             RecordingSummary(recording=name, run=run, interrupted=True, battery=battery)
             for run in runs
         ]
-    results = [outcome.result for outcome in outcomes]
-    given_up = any(notice.code == UNTESTED_EARS for notice in results[0].warnings)
-    interrupted = can_go_on(results, is_exam=battery is not None)
-    interrupted |= bool(filed.run.next_ears) and not given_up
+    _, to_take_up = what_goes_on(recording.exam, [outcome.result for outcome in outcomes])
     summaries = []
     for track, outcome in zip(recording.tracks(), outcomes, strict=True):
         result, review = outcome.result, reviewed_at and read_review(track, outcome)
@@ -113,11 +109,12 @@ def _own_summaries(filed: Filed, reviewed_at: tuple[int, int] | None) -> list[Re
                 run=result.run or track.settings.run,
                 threshold=result.threshold,
                 screening=result.screening,
-                interrupted=interrupted,
+                interrupted=bool(to_take_up),
                 battery=battery,
                 reviewed_threshold=reviewed.threshold if reviewed else None,
                 reviewed_screening=reviewed.screening if reviewed else None,
                 not_needed=result.not_needed,
+                ending=result.ending,
             )
         )
     return summaries

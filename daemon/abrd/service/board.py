@@ -6,11 +6,12 @@ import numpy as np
 
 from abrd.analysis.norms import wave_v_norm
 from abrd.analysis.profiles import PROFILES
-from abrd.engine.engine import Engine
+from abrd.engine.engine import Engine, of_track
 from abrd.engine.outcome import Outcome
 from abrd_protocol.events import (
     Eeg,
     Event,
+    ExamEvent,
     ExamFinished,
     ExamStarted,
     Finished,
@@ -63,25 +64,19 @@ def _news(event: Event, old: Event | None) -> Event | None:
     return None if event == old or (old and isinstance(event, WarningRaised)) else event
 
 
-def opening_events(engine: Engine) -> list[Event]:
-    events: list[Event] = [ExamStarted(exam=exam)] if (exam := engine.settings.info) else []
+def exam_opening(engine: Engine) -> list[ExamEvent]:
+    events: list[ExamEvent] = [ExamStarted(exam=exam)] if (exam := engine.settings.info) else []
     for track in engine.tracks:
-        events += engine.addressed(track.number, [opening_event(track.settings.run)])
+        events += of_track(track.number, [opening_event(track.run)])
     return events
 
 
-def closing_events_of(engine: Engine, outcomes: list[Outcome]) -> list[Event]:
-    if engine.settings.battery is None:
-        return closing_events(outcomes[0])
-    events: list[Event] = []
-    shared = engine.shared_codes
-    for number, outcome in enumerate(outcomes):
-        own = [
-            event
-            for event in closing_events(outcome)[:-1]
-            if not (isinstance(event, WarningRaised) and event.code in shared)
-        ]
-        events += engine.addressed(number, own)
+def exam_closing(engine: Engine, outcomes: list[Outcome]) -> list[ExamEvent]:
+    events: list[ExamEvent] = []
+    for number, outcome in zip(engine.settings.own, outcomes, strict=True):
+        for event in closing_events(outcome)[:-1]:
+            is_shared = isinstance(event, WarningRaised) and event.code in engine.shared_codes
+            events += of_track(None if is_shared else number, [event])
     return [*events, ExamFinished(results=[outcome.result for outcome in outcomes])]
 
 

@@ -1,9 +1,9 @@
 """Tells the life cycle what happens, and does as it says. No sockets."""
 
 import logging
-import math
+import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,15 @@ from typing import NamedTuple, TypeVar
 
 from abrd.config.configuration import Config
 from abrd.config.watch import ConfigWatch
-from abrd.engine.exam.not_done import untested_ears
 from abrd.engine.inputs import Abort, AmplifierLost, Input
-from abrd.planning.exam import plan_exams
-from abrd.planning.track import now, present_cap_db
+from abrd.engine.outcome import Outcome, next_ear_follows, untested_ears
+from abrd.planning.caps import present_caps
+from abrd.planning.exam import plan_exam
+from abrd.planning.track import now
 from abrd.service import archive
 from abrd.service.amplifier_link import Arrival
-from abrd.service.board import closing_events_of
 from abrd.service.lifecycle import Cue, Hold, LifeCycle, Stage
-from abrd.service.opening import Interrupted, Opener, Planned, Work
+from abrd.service.opening import Opener
 from abrd.service.publisher import Publisher
 from abrd.service.rigs import Rig
 from abrd.service.run import Run
@@ -28,6 +28,7 @@ from abrd_drivers.amplifiers.base import Block, StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
 from abrd_protocol import commands
 from abrd_protocol.events import Event, ExamEvent, State, WarningRaised
+from abrd_protocol.model import Ear
 from abrd_protocol.replies import Ok, Refused, Reply, Snapshot
 from abrd_protocol.results import Impedance
 from abrd_protocol.words import describe_exam, describe_run
@@ -35,14 +36,7 @@ from abrd_protocol.words import describe_exam, describe_run
 LONG_BREAK_S = 60.0  # after a longer one, sound would come back with nobody expecting it
 # Unlike the monotonic clock, it goes on while the computer sleeps.
 elapsed_s = partial(time.clock_gettime, getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
-_CUES = {
-    "pause": Cue.PAUSE,
-    "resume": Cue.RESUME,
-    "stop": Cue.STOP,
-    "set_level": Cue.STEER,
-    "skip_level": Cue.STEER,
-    "end_track": Cue.STEER,
-}
+_CUES = {"pause": Cue.PAUSE, "stop": Cue.STOP}
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -52,6 +46,15 @@ class _Opening(NamedTuple):
     run: Future[Run]
     reply: Future[Reply] | None
     """None for a run that follows another: its start has long been answered."""
+    owed: Sequence[Ear] = ()
+    """The ears that go untested if it cannot be opened."""
+
+
+class _Saving(NamedTuple):
+    run: Run
+    outcomes: Future[list[Outcome]]
+    replies: list[Future[Reply]]
+    """Whoever ended the run is answered once its result is out."""
 
 
 class _Measuring(NamedTuple):
@@ -75,9 +78,11 @@ class Controller:
         self._config, self._watch = config, ConfigWatch(config, config_path)
         self._rig, self._clock = rig, clock
         self._opener, self._reader = opener or ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._life = LifeCycle[Work]()
+        self._life = LifeCycle()
+        self._test = ""
         self._publisher = Publisher(config.amplifier, live=live)
         self._opening: _Opening | None = None
+        self._saving: _Saving | None = None
         self._measuring: _Measuring | None = None
         self._impedances: dict[str, object] = {}
         self._run: Run | None = None
@@ -89,28 +94,23 @@ class Controller:
 
     def handle(self, command: commands.Command) -> Future[Reply]:
         self._notice_a_long_break()
-        self._close_finished_run()
         reply: Future[Reply] = Future()
         if isinstance(command, commands.ArchiveCommand):
-            running = self._run.settings.run.recording if self._run else None
+            run = self._saving.run if self._saving else self._run
+            running = run.settings.run.recording if run else None
             answer = partial(archive.answer, command, self._config, self._rig, running)
             return self._reader.submit(_guarded, answer)
         if isinstance(command, commands.GetState):
             reply.set_result(self.snapshot())
-        elif isinstance(command, commands.StartCommand):
-            if refusal := _guarded(lambda: self._start(command, reply)):
-                reply.set_result(refusal)
-        elif isinstance(command, commands.MeasureImpedance):
-            if refusal := _guarded(lambda: self._measure(reply)):
-                reply.set_result(refusal)
-        else:
-            reply.set_result(_guarded(lambda: self._obey(command)))
+        elif refusal := _guarded(partial(self._carry_out, command, reply)):
+            reply.set_result(refusal)
         return reply
 
     def tick(self, timeout_s: float) -> list[Event]:
         """Wait up to `timeout_s` for the amplifier. Returns what is to be published."""
         self._notice_a_long_break()
-        self._close_finished_run()
+        if self._saving and self._saving.outcomes.done():
+            self._end_saving(self._saving)
         if self._opening and self._opening.run.done():
             self._begin(self._opening)
         if self._measuring and self._measuring.found.done():
@@ -120,16 +120,18 @@ class Controller:
         for arrival in arrivals:
             self._note(arrival)
         self._step(arrivals)
-        # Closing a run is slow, so it waits for the next call, when its last verdict is out.
-        if not (self._run and self._run.finished):
-            self._publisher.beat(self.state, (self._life.phase, self._life.holds))
+        self._publisher.beat(self.state, (self._life.phase, self._life.holds))
         return self._publisher.take()
 
     def close(self, reason: str) -> list[Event]:
         """Silence first, then the recording, then the rest."""
         self._life.fire(Cue.STOP)
         self._step([Abort(reason)])
-        self._close_finished_run()
+        if saving := self._saving:
+            if saving.outcomes.cancel():  # other work is before it, and there is no time to wait
+                saving = saving._replace(outcomes=Future())
+                saving.outcomes.set_result(saving.run.close())
+            self._end_saving(saving)
         if opening := self._opening:
             wait([opening.run])
             self._begin(opening)
@@ -139,15 +141,16 @@ class Controller:
         return [*self._publisher.take(), self.state()]
 
     @property
-    def wants_vibrator(self) -> bool:
-        return bool(self._run and self._run.engine.vibrator_wanted)
+    def is_asking(self) -> bool:
+        return bool(self._run and self._run.engine.request)
 
     def state(self) -> State:
         life, lost = self._life, self._life.why(Hold.NO_AMPLIFIER)
         state = run_state(self._run) if self._run else self._last_run
-        request = self._run and not self._run.finished and self._run.engine.request
+        request = state.request and state.request.message
         present = {
             "phase": life.phase,
+            "test": None if life.stage is Stage.IDLE else self._test,
             "silent_because": tuple(hold.value for hold in life.holds),
             "amplifier_connected": lost is None,
             "detail": lost or request or ("an electrode is off" if self._lead_is_off else ""),
@@ -165,18 +168,34 @@ class Controller:
             rig=rig,
         )
 
+    def _carry_out(
+        self,
+        command: commands.StartCommand | commands.MeasureImpedance | commands.RunCommand,
+        reply: Future[Reply],
+    ) -> None:
+        """`reply` is given once the command has had its effect, which may be much later."""
+        if isinstance(command, commands.MeasureImpedance):
+            self._measure(reply)
+        elif isinstance(command, commands.StartCommand):
+            self._start(command, reply)
+        elif isinstance(command, commands.Stop) and command.test not in (None, self._test):
+            reply.set_result(Ok(state=self.state()))  # its test is over
+        else:
+            self._obey(command, reply)
+
     def _start(self, command: commands.StartCommand, reply: Future[Reply]) -> None:
-        """`reply` is given once the run is open."""
         in_force = self._watch.for_a_new_run()
-        if isinstance(command, commands.Start | commands.StartExam):
+        if isinstance(command, commands.ResumeRecording):
+            work = partial(Opener.go_on, name=command.recording)
+        else:
             try:
-                runs = plan_exams(self._config, self._rig.calibration(), command, in_force.edited)
+                exam = plan_exam(self._config, self._rig.calibration(), command, in_force.edited)
             except RefusedError as error:  # the edit may be its cause, or a mend not yet applied
                 raise RefusedError(". ".join(filter(None, (str(error), in_force.notice)))) from None
-            self._life.fire(Cue.START, queue=map(Planned, runs))
-        else:
-            self._life.fire(Cue.START, queue=[Interrupted(command.recording)])
-        self._open_next(reply)
+            work = partial(Opener.begin, settings=exam)
+        self._life.fire(Cue.START)
+        self._test = secrets.token_hex(8)
+        self._opening = _Opening(self._open(work), reply)
 
     def _measure(self, reply: Future[Reply]) -> None:
         if self._stream and not self._stream.measures_impedance:
@@ -194,20 +213,18 @@ class Controller:
         if impedances:
             self._impedances = {"impedances": list(impedances), "impedances_at": now()}
 
-    def _open_next(self, reply: Future[Reply] | None) -> None:
+    def _open(self, work: Callable[[Opener], Run]) -> Future[Run]:
         assert self._stream  # a start needs an amplifier
-        opener = Opener(self._watch.look(), self._rig, self._stream)
-        self._opening = _Opening(self._opener.submit(opener.open, self._life.queue), reply)
+        return self._opener.submit(work, Opener(self._watch.look(), self._rig, self._stream))
 
     def _begin(self, opening: _Opening) -> None:
         self._opening = None
         run = _guarded(lambda: self._adopt(opening.run.result()))
         if isinstance(run, Refused):
-            dropped = self._life.fire(Cue.NOT_OPENED)
+            self._life.fire(Cue.NOT_OPENED)
             if opening.reply:
                 opening.reply.set_result(run)
-            else:
-                self._publisher.emit_news(_not_done(dropped, run.message))
+            self._publisher.emit_news(_not_tested(opening.owed, run.message))
             return
         self._run = run
         self._keep_impedances(run.settings.impedances)
@@ -221,25 +238,38 @@ class Controller:
         # The amplifier may have changed or gone while the run was being opened.
         lost = self._life.why(Hold.NO_AMPLIFIER)
         self._step([self._stream if lost is None and self._stream else AmplifierLost(lost or "")])
-        self._close_finished_run()
         if opening.reply:
-            opening.reply.set_result(Ok(state=self.state()))
+            self._answer(opening.reply)
 
     def _adopt(self, run: Run) -> Run:
         try:
-            self._life.fire(Cue.OPENED, queue=(Planned(each, run.place) for each in run.queue))
+            self._life.fire(Cue.OPENED)
         except RefusedError:
             run.discard()
             raise
         return run
 
-    def _obey(self, command: commands.RunCommand) -> Reply:
-        self._life.fire(_CUES[command.type])
-        if run := self._run:
-            run.engine.check(command)
-        self._step([command])
-        self._close_finished_run()
-        return Ok(state=self.state())
+    def _obey(self, command: commands.RunCommand, reply: Future[Reply]) -> None:
+        run, cue = self._run, _CUES.get(command.type, Cue.STEER)
+        if isinstance(command, commands.Resume):
+            # One resume never does two things: nobody may have seen both.
+            request = None if self._life.is_paused or not run else run.engine.request
+            confirms = command.confirms or (request.what if request else "pause")
+            command = command.model_copy(update={"confirms": confirms})
+            cue = Cue.RESUME if confirms == "pause" else cue
+        self._life.fire(cue)
+        if run:
+            self._step([run.engine.checked(command)])
+        if cue is Cue.STOP or run:
+            self._answer(reply)
+        else:
+            reply.set_result(Ok(state=self.state()))
+
+    def _answer(self, reply: Future[Reply]) -> None:
+        if self._saving:
+            self._saving.replies.append(reply)
+        else:
+            reply.set_result(Ok(state=self.state()))
 
     def _note(self, arrival: Arrival) -> None:
         self._publisher.see(arrival)
@@ -265,33 +295,44 @@ class Controller:
             self._sound(run)  # silence waits for no input, and clicks precede their triggers
             run.feed(inputs)
             self._sound(run)
-            self._publisher.emit(run.take_events())
+            self._publisher.tell(run.take_events())
+            if run.finished:
+                self._begin_saving(run)
 
     def _sound(self, run: Run) -> None:
         """The one place where sound is asked for."""
         edited = self._watch.look().edited
-        run.end_what_must_end(lambda track: present_cap_db(edited, track) if edited else math.inf)
-        silent = Cue.OTHER_SIDE_WANTED if run.engine.request else Cue.NO_LEVEL_WANTED
-        self._life.fire(Cue.LEVEL_WANTED if run.mix else silent)
+        run.end_what_must_end(partial(present_caps, edited) if edited else None)
+        if not run.finished:
+            silent = Cue.OTHER_SIDE_WANTED if run.engine.request else Cue.NO_LEVEL_WANTED
+            self._life.fire(Cue.LEVEL_WANTED if run.mix else silent)
         run.play(aloud=self._life.sounds)
 
-    def _close_finished_run(self) -> None:
-        if not (run := self._run) or not run.finished:
-            return
-        outcomes, self._run = run.close(), None
+    def _begin_saving(self, run: Run) -> None:
+        """Marking the waves is slow, so the whole run goes to another thread."""
+        self._life.fire(Cue.FINISHED)
+        self._publisher.leave_run()
+        self._run, self._last_run = None, run_state(run)
+        self._saving = _Saving(run, self._opener.submit(run.close), [])
+
+    def _end_saving(self, saving: _Saving) -> None:
+        run, outcomes, self._saving = saving.run, saving.outcomes.result(), None
         self._last_run = run_state(run)
         for failed, reason in dict.fromkeys((o.result.failed, o.result.reason) for o in outcomes):
             log.log(logging.ERROR if failed else logging.INFO, "run ended: %s", reason)
-        if any(outcome.result.failed for outcome in outcomes):
-            self._life.fire(Cue.FAILED)
-        dropped = self._life.fire(Cue.CLOSED)
-        self._publisher.end_run([*_not_done(dropped), *closing_events_of(run.engine, outcomes)])
+        owed = run.settings.run.next_ears if next_ear_follows(outcomes[0].result.ending) else ()
+        self._life.fire(Cue.NEXT_EAR if owed else Cue.CLOSED)
         if self._life.stage is Stage.OPENING:
-            self._open_next(None)
+            work = partial(Opener.go_on, name=run.settings.run.recording)
+            self._opening = _Opening(self._open(work), None, owed)
+        else:
+            self._publisher.emit_news(_not_tested(owed))
+        self._publisher.end_run(run.engine, outcomes)
+        for reply in saving.replies:
+            self._answer(reply)
 
 
-def _not_done(dropped: list[Work], why: str = "") -> list[Event]:
-    ears = [work.settings.run.ear for work in dropped if isinstance(work, Planned)]
+def _not_tested(ears: Sequence[Ear], why: str = "") -> list[Event]:
     return [WarningRaised(**dict(notice)) for notice in untested_ears(ears, why)]
 
 

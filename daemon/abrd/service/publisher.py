@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import AmplifierLost
+from abrd.engine.outcome import Outcome
 from abrd.service.amplifier_link import Arrival
-from abrd.service.board import EventBoard, opening_events
+from abrd.service.board import EventBoard, exam_closing, exam_opening
+from abrd.service.plain_start import published
 from abrd.service.snapshots import EegWindow, Snapshots
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.amplifiers.settings import AmplifierSettings
@@ -28,27 +30,36 @@ class Publisher:
         self.board = EventBoard()
         self.outbox: list[Event] = []
         self._eeg: EegWindow | None = None
-        self._snapshots: Snapshots | None = None
+        self._live_run: tuple[Engine, Snapshots] | None = None
         self._published_at = 0.0
         self._summary: object = None
 
     def begin_run(self, engine: Engine) -> None:
-        self._snapshots = Snapshots(engine, self._marker)
-        self.emit(opening_events(engine))
+        self._live_run = engine, Snapshots(engine, self._marker)
+        self.emit(published(engine.settings, exam_opening(engine)))
 
-    def end_run(self, events: Iterable[Event]) -> None:
-        self._snapshots = None
-        self.emit_news(events)
+    def tell(self, events: list[TrackEvent]) -> None:
+        """Publishes the events of the run that has begun."""
+        assert self._live_run
+        engine, snapshots = self._live_run
+        for told in events:
+            if isinstance(told.event, VerdictReached) and told.track is not None:
+                snapshots.touch(told.track, told.event.level_db)
+        self.emit(published(engine.settings, events))
+
+    def leave_run(self) -> None:
+        """Its engine is looked at no more, as another thread has it now."""
+        self._live_run = None
+
+    def end_run(self, engine: Engine, outcomes: list[Outcome]) -> None:
+        self.emit_news(published(engine.settings, exam_closing(engine, outcomes)))
 
     def emit(self, events: list[Event]) -> None:
         self.board.post(events)
         self.outbox += events
-        for event in events:
-            if isinstance(own := unwrapped(event), VerdictReached) and self._snapshots:
-                track = event.track if isinstance(event, TrackEvent) else 0
-                self._snapshots.touch(track or 0, own.level_db)
-            elif isinstance(own, WarningRaised):
-                log.info("warning: %s", own.message)
+        for event in map(unwrapped, events):
+            if isinstance(event, WarningRaised):
+                log.info("warning: %s", event.message)
 
     def emit_news(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -70,7 +81,9 @@ class Publisher:
         now = time.monotonic()
         if due := now - self._published_at >= PUBLISH_S:
             self._published_at = now
-            self.emit_news(self._snapshots.take() if self._snapshots else [])
+            if self._live_run:
+                engine, snapshots = self._live_run
+                self.emit_news(published(engine.settings, snapshots.take()))
             self.emit(self._eeg.take() if self._eeg else [])
         if due or summary != self._summary:
             self._summary = summary

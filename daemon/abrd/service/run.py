@@ -7,9 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from abrd.engine.engine import Engine
-from abrd.engine.inputs import Abort, Input, Restarted
+from abrd.engine.inputs import Abort, Input
 from abrd.engine.outcome import Outcome, conclude_all
 from abrd.engine.settings import ExamSettings, TrackSettings
+from abrd.planning.caps import Caps
 from abrd.planning.track import now
 from abrd.recording.journal import Journal, JournalError
 from abrd.recording.records import Decision, Header, Place
@@ -17,7 +18,7 @@ from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
 from abrd_drivers.sound.mix import Mix
-from abrd_protocol.events import Event
+from abrd_protocol.events import TrackEvent
 from abrd_protocol.results import Result, Threshold
 
 log = logging.getLogger(__name__)
@@ -33,14 +34,13 @@ class Run:
         rig: Rig,
         folder: Path,
         place: Place,
-        queue: tuple[ExamSettings, ...],
-        inherited: Iterable[Input] | None,
+        inherited: Iterable[Input],
     ) -> None:
         """Opens the sound device, silent, and the recording. Slow.
 
         A resumed run's recording begins with the inputs that it has `inherited`.
         """
-        self._events: list[Event] = []
+        self._events: list[TrackEvent] = []
         self._crash: str | None = None
         self._playable = True
         with ExitStack() as undo:
@@ -51,16 +51,14 @@ class Run:
             self._journal = Journal(folder, settings.run, what)
             undo.callback(self._journal.discard)
             self.settings = settings.stamped(recording=self._journal.path.name)
-            self.place, self.queue = place, queue
-            self._journal.begin(Header(self.settings, stream, version("abrd"), place, queue))
+            self._journal.begin(Header(self.settings, stream, version("abrd"), place))
             self.engine = Engine(self.settings, stream)
             self._keep(self.engine.begin())
-            if inherited is not None:
-                for item in inherited:
-                    self._feed(item)
-                self._feed(Restarted())
+            for item in inherited:
+                self._feed(item)
             if self.engine.finished:
-                raise RefusedError(f"there is nothing to resume: {self.engine.result().reason}")
+                reason = self.engine.tracks[settings.own[0]].life.reason
+                raise RefusedError(f"there is nothing to resume: {reason}")
             while objection := self.engine.objection:
                 self._feed(objection)
                 if self.engine.finished:
@@ -85,26 +83,29 @@ class Run:
                     break
                 self._feed(item)
 
-    def end_what_must_end(self, cap_db: Callable[[TrackSettings], float]) -> None:
-        """`cap_db` gives the present cap, which may have been lowered since the run began."""
+    def end_what_must_end(self, caps: Callable[[TrackSettings], Caps] | None) -> None:
+        """`caps` gives the present caps, where they may have been lowered since the run began."""
         with self._ending_on_any_fault():
-            while self.mix and (objection := self._over(cap_db) or self.engine.objection):
-                if not objection.tracks or len(self.settings.tracks) == 1:
-                    raise RefusedError(objection.reason)
+            while self.mix and (objection := (caps and self._over(caps)) or self.engine.objection):
                 self._feed(objection)
 
-    def _over(self, cap_db: Callable[[TrackSettings], float]) -> Abort | None:
+    def _over(self, caps: Callable[[TrackSettings], Caps]) -> Abort | None:
         """The cap is on the sum of an ear's stimuli."""
         shares = dict.fromkeys(("left", "right"), 0.0)
-        for track, level_db, *_ in self.mix:
+        for track, level_db, masked, gap_db in self.mix:
             settings = self.settings.tracks[track]
-            shares[settings.run.ear] += 10 ** ((level_db - cap_db(settings)) / 20)
+            (cap_db, noise_db), programme = caps(settings), settings.programme
+            shares[settings.run.ear] += 10 ** ((level_db - cap_db) / 20)
+            what = f"{level_db:g} dB {settings.run.unit}"
             if shares[settings.run.ear] > 1:
-                what = "" if level_db > cap_db(settings) else ", with the other tracks,"
-                return Abort(
-                    f"The configuration's cap has been lowered, and {level_db:g} dB "
-                    f"{settings.run.unit}{what} is above it."
-                )
+                what += "" if level_db > cap_db else ", with the other tracks,"
+            elif (masker := masked and programme.masker) and (
+                programme.masking_height(level_db, gap_db) > masker.height(noise_db)
+            ):
+                what = f"the masking noise for {what}"
+            else:
+                continue
+            return Abort(f"The configuration's cap has been lowered, and {what} is above it.")
         return None
 
     def play(self, *, aloud: bool) -> None:
@@ -113,12 +114,12 @@ class Run:
             while self._playable and (played := self._output.play(self.mix if aloud else ())):
                 self._feed(played)
 
-    def take_events(self) -> list[Event]:
+    def take_events(self) -> list[TrackEvent]:
         events, self._events = self._events, []
         return events
 
     def close(self) -> list[Outcome]:
-        """Call once it has finished. The outcomes, one a track, are the last records."""
+        """Call once it has finished, on any one thread. The outcomes are the last records."""
         played = self._output.close()
         try:
             if played:
@@ -127,7 +128,7 @@ class Run:
         except Exception as error:
             log.exception("the result could not be made")
             reason = self._crash or f"abrd failed with {error!r}."
-            outcomes = [_no_outcome(track, reason) for track in self.settings.tracks]
+            outcomes = [_no_outcome(self.settings.tracks[n], reason) for n in self.settings.own]
         with suppress(JournalError):  # without them, a reader replays the recording
             for outcome in outcomes:
                 self._journal.write(outcome)
@@ -154,7 +155,7 @@ class Run:
             self._journal.write(item)
         self._events += self.engine.feed(item)
 
-    def _keep(self, events: list[Event]) -> None:
+    def _keep(self, events: list[TrackEvent]) -> None:
         self._events += events
         for event in events:
             self._journal.write(Decision(event))
@@ -176,7 +177,7 @@ def _no_outcome(track: TrackSettings, reason: str) -> Outcome:
         sweeps_total=None,
         levels=[],
         reason=reason,
-        failed=True,
+        ending="failed",
         run=track.run,
     )
     return Outcome(result, [])

@@ -1,54 +1,47 @@
-"""A run or an exam as a `State`, less the phase and the rig, which are the life cycle's."""
+"""An exam as a `State`, less the phase and the rig, which are the life cycle's."""
 
-from abrd.engine.engine import Engine
+from abrd.engine.track.life import Stage
 from abrd.engine.track.track import Track
+from abrd.service.plain_start import published_state
 from abrd.service.run import Run
-from abrd_drivers.sound.mix import Mix
 from abrd_protocol.events import State, TrackStage, TrackState
 
 
 def run_state(run: Run) -> State:
-    engine = run.engine
-    counts, exposure = engine.counts(), engine.exposure.summary()
+    engine, request = run.engine, None if run.finished else run.engine.request
+    own = [engine.tracks[number] for number in run.settings.own]
     estimates_s = [None if run.finished else t.assessment.time_left_s for t in engine.tracks]
-    if (exam := run.settings.info) is None:
-        return State(
-            phase="idle",
-            run=run.settings.run,
-            level_db=run.mix[0].level_db if run.mix else None,
-            counts=counts,
-            elapsed_s=counts.played / run.settings.run.rate_hz,
-            time_left_s=estimates_s[0],
-            exposure=exposure,
-        )
     elapsed_s = engine.cutter.clock.sound_s
     left_s = None if run.finished else engine.exam.time_left_s(estimates_s)
-    if left_s is not None and run.settings.time_budget_s:
-        left_s = min(left_s, max(0.0, run.settings.time_budget_s - elapsed_s))
-    return State(
+    state = State(
         phase="idle",
-        counts=counts,
+        counts=engine.counts(own),
         elapsed_s=elapsed_s,
-        time_left_s=left_s,
-        exposure=exposure,
-        exam=exam,
-        vibrator_wanted=None if run.finished else engine.vibrator_wanted,
-        tracks=[_track_state(engine, t, run.mix, estimates_s[t.number]) for t in engine.tracks],
+        time_left_s=left_s and min(left_s, max(0.0, engine.budget_s - elapsed_s)),
+        exposure=engine.exposure.summary(),
+        exam=run.settings.info,
+        request=request,
+        vibrator_wanted=request.ear if request and request.what == "vibrator" else None,
+        tracks=[_track_state(run, track, estimates_s[track.number]) for track in own],
     )
+    return published_state(run.settings, state)
 
 
-def _track_state(engine: Engine, track: Track, mix: Mix, time_left_s: float | None) -> TrackState:
-    sounding = next((voice for voice in mix if voice.track == track.number), None)
-    voice = sounding or track.voice()
-    stage: TrackStage = "sounding" if sounding else "queued" if voice or track.held else "waiting"
-    if track.finished:
-        stage = "polishing" if sounding else "finished"
+def _track_state(run: Run, track: Track, time_left_s: float | None) -> TrackState:
+    sounding = next((voice for voice in run.mix if voice.track == track.number), None)
+    voice, life = sounding or track.voice(), track.life
+    stage: TrackStage = "queued" if voice or life.stage is Stage.STANDBY else "waiting"
+    if track.assessment.finished:
+        stage = "polishing" if sounding or life.stage is Stage.CLEARING else "finished"
+    elif sounding:
+        stage = "sounding"
     return TrackState(
         stage=stage,
         level_db=voice.level_db if voice else None,
         masked=track.masked,
         threshold=track.threshold,
-        counts=engine.counts(track),
+        counts=run.engine.counts([track]),
         time_left_s=time_left_s,
-        not_needed=bool(track.not_needed),
+        not_needed=life.ending == "not_needed",
+        ending=life.ending,
     )

@@ -8,12 +8,12 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 from abrd.analysis.series import Examined, examine_series
-from abrd.engine.engine import Engine
+from abrd.engine.engine import Engine, of_track
 from abrd_drivers.amplifiers.base import Block, CutSweep
 from abrd_drivers.amplifiers.montage import measured_uv
 from abrd_drivers.amplifiers.settings import AmplifierSettings
 from abrd_protocol.arrays import Floats
-from abrd_protocol.events import Eeg, Event, WarningRaised, WavesMarked
+from abrd_protocol.events import Eeg, Event, TrackEvent, WarningRaised, WavesMarked
 from abrd_protocol.results import Notice
 
 MARK_EVERY_S = 1.0
@@ -34,7 +34,7 @@ class Snapshots:
         self._engine = engine
         self._executor = executor
         self._recent_db = [set(track.assessment.levels_db) for track in engine.tracks]
-        self._turns = deque(range(len(engine.tracks)))
+        self._turns = deque(engine.settings.own)
         self._marking: tuple[int, Future[Examined]] | None = None
         self._marked_at = 0.0
         self._marked = dict.fromkeys(self._turns, 0)
@@ -44,23 +44,23 @@ class Snapshots:
     def touch(self, track: int, level_db: float) -> None:
         self._recent_db[track].add(level_db)
 
-    def take(self) -> list[Event]:
+    def take(self) -> list[TrackEvent]:
         sounding = {voice.track: {voice.level_db} for voice in self._engine.mix}
         for number, levels_db in sounding.items():
             self._recent_db[number] |= levels_db
-        events: list[Event] = []
+        events: list[TrackEvent] = []
         for number in [number for number in self._turns if self._recent_db[number]][:TRACKS_A_BEAT]:
             self._turns.remove(number)
             self._turns.append(number)
             assessment, recent_db = self._engine.tracks[number].assessment, self._recent_db[number]
             snapshots = (assessment.averages(db) for db in assessment.levels_db if db in recent_db)
-            events += self._engine.addressed(number, list(filter(None, snapshots)))
+            events += of_track(number, list(filter(None, snapshots)))
             # Sweeps of the level just left may still be on their way.
             self._recent_db[number] = sounding.get(number, set())
         return events + self._marks()
 
-    def _marks(self) -> list[Event]:
-        events: list[Event] = []
+    def _marks(self) -> list[TrackEvent]:
+        events: list[TrackEvent] = []
         if self._marking and self._marking[1].done():
             (number, marking), self._marking = self._marking, None
             if error := marking.exception():
@@ -68,7 +68,7 @@ class Snapshots:
             else:
                 own: list[Event] = [WavesMarked(marks=each) for each in marking.result().marks]
                 own += self._lasting_warnings(number, marking.result().warnings)
-                events = self._engine.addressed(number, own)
+                events = of_track(number, own)
         tracks, now = self._engine.tracks, time.monotonic()
         grown = [n for n, sweeps in self._marked.items() if tracks[n].assessment.accepted != sweeps]
         if grown and now - self._marked_at >= MARK_EVERY_S and not self._marking:

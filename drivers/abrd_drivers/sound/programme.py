@@ -2,9 +2,9 @@
 
 import datetime
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import CalibrationEntry
@@ -34,6 +34,7 @@ class Programme(StrictModel):
     masker: CalibrationEntry | None = None
     unit: LevelUnit
     cap_db: float
+    masking_cap_db_spl: Annotated[float, Field(le=MASKING_CAP_DB_SPL)] = MASKING_CAP_DB_SPL
     rate_hz: Rate
     polarity: Polarity
     seed: int
@@ -88,7 +89,7 @@ class Programme(StrictModel):
     def masking_reach_db(self) -> float:
         """The loudest stimulus that the loudest noise hides from an ear that conducts normally."""
         assert self.masker
-        return min(self.masker.full_scale_db_pespl, MASKING_CAP_DB_SPL) - MASKING_OFFSET_DB
+        return min(self.masker.full_scale_db_pespl, self.masking_cap_db_spl) - MASKING_OFFSET_DB
 
     @property
     def least_height(self) -> float:
@@ -143,7 +144,8 @@ class Programme(StrictModel):
             )
         if self.masker and self.masking_height(level_db) > self._masking_ceiling(self.masker):
             return (
-                f"the masking noise for {level} would clip, or exceed {MASKING_CAP_DB_SPL:g} dB SPL"
+                f"the masking noise for {level} would clip, or exceed "
+                f"{self.masking_cap_db_spl:g} dB SPL"
             )
         return None
 
@@ -157,9 +159,8 @@ class Programme(StrictModel):
         if obstacle := self.obstacle(level_db):
             raise RefusedError(obstacle)
 
-    @staticmethod
-    def _masking_ceiling(masker: CalibrationEntry) -> float:
-        return min(1.0, masker.height(MASKING_CAP_DB_SPL))
+    def _masking_ceiling(self, masker: CalibrationEntry) -> float:
+        return min(1.0, masker.height(self.masking_cap_db_spl))
 
 
 def uncalibrated_entry(

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abrd.engine.settings import TrackSettings
-from abrd.planning.track import check_resumable, plan_muted_run, present_cap_db
+from abrd.planning.caps import check_resumable, present_caps
+from abrd.planning.track import plan_muted_run
 from abrd_drivers.errors import RefusedError, SoundError
 from abrd_drivers.sound.mix import solo
 from abrd_drivers.sound.plausibility import reference_limits_db
@@ -172,4 +173,4 @@ def test_a_run_is_not_resumed_above_the_present_cap_or_on_another_calibration():
 def test_a_cap_that_a_runs_calibration_cannot_express_allows_nothing():
     mice = config("mouse")
     run = plan(mice, calibration(mice, nhl_reference_db_pespl=None))
-    assert present_cap_db(config("infant"), run) < min(run.plan.levels_db)
+    assert present_caps(config("infant"), run).level_db < min(run.plan.levels_db)

@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from abrd.planning.track import check_resumable
+from abrd.planning.caps import check_resumable
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import Calibration
 from support.rigs import calibration, config, plan

@@ -20,7 +20,7 @@ def baby(head, sound=SOUND, **options):
 def until_asked(loop):
     while not (loop.engine.finished or loop.engine.request):
         loop.run(1)
-    return loop.engine.vibrator_wanted
+    return loop.engine.request and loop.engine.request.ear
 
 
 def finished(loop):

@@ -77,13 +77,13 @@ def test_a_finished_track_clears_up_its_two_deciding_traces():
         deciding = (each for each in track.assessment.traces() if each.level_db in ends)
         return [read_by_eye(each, (4, 16)).bears_out(each.verdict) for each in deciding]
 
-    while not track.finished:
+    while not track.assessment.finished:
         loop.run(0.1)
-    settled_s, before = track.finished_s, convincing()
+    settled_s, before = track.settled.sound_s, convincing()
     loop.run()
     assert not all(before)
     assert convincing() == [True, True]
-    assert track.finished_s == settled_s
+    assert track.settled.sound_s == settled_s
     assert track.consumed < 2400  # and then it falls silent
 
 
@@ -180,10 +180,10 @@ def test_one_earphone_plays_its_ears_tracks_together_and_then_asks_to_be_moved()
     assert [voice.track for voice in loop.engine.mix] == [0, 1]
     loop.feed(Resume())  # as after a pause, which confirms no move
     with pytest.raises(RefusedError, match="needs the earphone at the left ear"):
-        loop.engine.check(SetLevel(level_db=30, track=2))
+        loop.engine.checked(SetLevel(level_db=30, track=2))
     loop.run(15)
     assert (loop.engine.mix, loop.engine.finished) == ((), False)
-    assert loop.engine.request == "Move the earphone to the left ear, and then resume."
+    assert loop.engine.request.message == "Move the earphone to the left ear, and then resume."
     loop.feed(Resume())
     assert [voice.track for voice in loop.engine.mix] == [2, 3]
     loop.run()
@@ -198,7 +198,7 @@ def test_each_track_can_be_steered():
         (SetLevel(level_db=100, track=2), "above the cap"),
     ):
         with pytest.raises(RefusedError, match=cause):
-            loop.engine.check(command)
+            loop.engine.checked(command)
     loop.feed(SetLevel(level_db=50, track=1))
     loop.feed(EndTrack(track=7))
     sounding = {voice.track: voice.level_db for voice in loop.engine.mix}

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 from abrd.engine.engine import Engine
 from abrd.engine.inputs import AmplifierLost
 from abrd.engine.outcome import conclude_all
+from abrd.service.plain_start import published
 from abrd_drivers.amplifiers.base import CutSweep
 from abrd_drivers.simulation.rig import SimulatedRig
 from support.loop import Loop, rechunked
@@ -44,7 +45,7 @@ def test_the_chunk_size_changes_nothing(live, size):
     events = engine.begin()
     for item in rechunked(live.inputs, size):
         events += engine.feed(item)
-    assert events == live.events
+    assert published(live.exam, events) == live.events
     assert outcome_of(engine) == outcome_of(live.engine)
 
 

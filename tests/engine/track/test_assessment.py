@@ -9,6 +9,7 @@ from abrd.engine.criteria import Criteria
 from abrd.engine.plan import Plan
 from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track.assessment import Assessment
+from abrd.engine.track.life import Cue
 from abrd_drivers.errors import InputError
 from support.decisions import SETUP, Live, assessment, ear, subject, verdicts
 from support.subjects import part, play
@@ -100,10 +101,14 @@ def test_a_skipped_level_is_inconclusive_and_not_played_again():
 def test_finishing_early_says_why_a_level_is_undecided():
     live = Live(assessment(), subject().chunks)
     live.feed(50)
-    [verdict] = live.run.finish("Stopped.")
+    [verdict] = live.run.end(Cue.STOP, "Stopped.")
     assert verdict.verdict == "inconclusive"
     assert "too few" in verdict.reason
-    assert (live.run.finished, live.run.level_db, live.run.finish("again")) == (True, None, [])
+    assert (live.run.finished, live.run.level_db, live.run.end(Cue.FAIL, "again")) == (
+        True,
+        None,
+        [],
+    )
     assert live.run.result().reason == "Stopped."
 
 

@@ -14,6 +14,7 @@ from abrd.cli.options import (
     TrackOption,
     checked_options,
 )
+from abrd_drivers.errors import InputError
 
 if TYPE_CHECKING:
     from abrd_protocol import Client
@@ -32,15 +33,24 @@ def pause(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> No
 
 def resume(
     recording: Annotated[
-        str | None, typer.Argument(help="An interrupted recording's name, or `last`.")
+        str | None, typer.Argument(help="An unfinished recording's name, or `last`.")
+    ] = None,
+    confirm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="pause|side|vibrator|earphone",
+            help="What this answers. Default: the pause while there is one, or else the request.",
+        ),
     ] = None,
     address: AddressOption = DEFAULT_ADDRESS,
     key: KeyOption = None,
 ) -> None:
-    """Go on after a pause, or with an interrupted recording."""
+    """Go on after a pause or a request, or with an unfinished recording."""
     if recording is None:
-        _send(address, key, lambda client: client.resume())
+        _send(address, key, lambda client: client.resume(confirm and confirm.lower()))
         return
+    if confirm:
+        raise InputError("--confirm answers the test in progress, so it takes no recording")
     from abrd.cli.progress import describe_state
     from abrd.cli.remote import connected, opening_lines, say
 

@@ -1,43 +1,59 @@
-"""Whether a track that is played only if needed is needed. None is not yet known."""
+"""Whether a track that is played only under a condition is needed.
+
+Only a track that reached its own answer says anything about the ear. One that was cut short
+leaves the question open.
+"""
 
 from collections.abc import Sequence
 
 from abrd.engine.track.track import Track
 
 NOT_NEEDED = {
-    "raised": "not needed, as hearing by air is normal",
+    "raised": "not needed, as hearing by air was not shown to be raised",
     "no_response": "not needed, as this ear was not shown to lack a response",
 }
+UNANSWERED = "not played, as it depends on a track by air that was not finished"
+
+
+def deciders(track: Track, tracks: Sequence[Track]) -> list[Track]:
+    """The tracks by air, in the same ear, that this track's condition is about."""
+    run = track.run
+    return [
+        other
+        for other in tracks
+        if (other.ear, other.run.route, other.run.only_if) == (run.ear, "air", None)
+        and (run.only_if == "no_response" or other.run.stimulus == run.stimulus)
+    ]
 
 
 def is_needed(track: Track, tracks: Sequence[Track]) -> bool | None:
-    run = track.settings.run
-    by_air = [
-        other
-        for other in tracks
-        if (other.ear, other.settings.run.route) == (run.ear, "air")
-        and other.settings.run.only_if is None
-    ]
-    if run.only_if == "no_response":
+    """None means that it is not known."""
+    by_air = deciders(track, tracks)
+    if track.run.only_if == "no_response":
         return _nothing_responds(by_air)
-    alike = [other for other in by_air if other.settings.run.stimulus == run.stimulus]
-    if not all(other.finished for other in alike):
+    if not all(other.settled for other in by_air):
         return None
-    return not all(other.is_normal for other in alike)
+    return any(other.threshold.level_db is not None and not other.is_normal for other in by_air)
 
 
 def _nothing_responds(tracks: Sequence[Track]) -> bool | None:
     """It does not wait for every loud level, since those may use up the allowance of sound."""
-    finished = [track for track in tracks if track.finished]
-    if any(t.threshold.upper_db is not None and not t.threshold.unproven for t in finished):
+    if any(
+        t.settled and t.threshold.upper_db is not None and not t.threshold.unproven for t in tracks
+    ):
         return False
-    silent = (
-        track.threshold.upper_db is None
-        and track.assessment.level_db == max(track.settings.plan.levels_db)
-        for track in tracks
-        if not track.finished
-    )
-    if any(track.threshold.level_db is not None for track in finished) and all(silent):
+    if any(map(_is_silent_at_the_top, tracks)) and all(map(_has_gone_as_far_as_it_may, tracks)):
         return True
-    # Where nothing could be measured, the loudest sound would be in vain too.
-    return False if len(finished) == len(tracks) else None
+    return False if all(track.settled for track in tracks) else None
+
+
+def _is_silent_at_the_top(track: Track) -> bool:
+    threshold = track.threshold
+    absent_db = threshold.level_db if threshold.relation == ">" else None
+    return bool(track.settled) and absent_db is not None and absent_db >= track.settings.top_db
+
+
+def _has_gone_as_far_as_it_may(track: Track) -> bool:
+    at_the_top = track.assessment.level_db == track.settings.top_db
+    is_spent = track.life.ending == "out_of_time"
+    return bool(track.settled) or (track.threshold.upper_db is None and (at_the_top or is_spent))

@@ -48,10 +48,10 @@ def behind_amplifier(settings: ExamSettings, stream: StreamInfo) -> ExamSettings
     had = settings.tracks[0].plan.amplifier_band
     if had and had != stream.band:
         raise RefusedError(f"that run's amplifier had a band of {had}, and this one has not")
-    if had or not stream.band:
+    if not stream.band:
         return settings
-    tracks = []
-    for track in settings.tracks:
+    tracks = [track for track in settings.tracks if track.plan.amplifier_band]
+    for track in settings.tracks[len(tracks) :]:
         notice = band_notice(track.plan, stream.band, stream.sample_rate_hz)
         rings = stream.band.low_hz > 0 and not track.plan.marks
         own = {

@@ -21,7 +21,7 @@ class ExposureAccount:
     def __init__(self, settings: ExamSettings) -> None:
         self._settings = settings
         self._dosimeters = [Dosimeter(programme) for programme in settings.programmes]
-        self._limit_percent = settings.max_exposure_percent
+        self.limit_percent = settings.max_exposure_percent
         self.run = Dose()
 
     @property
@@ -30,7 +30,7 @@ class ExposureAccount:
 
     def add(self, clicks: Iterable[Click]) -> None:
         for click in clicks:
-            dose = click.dose or self._dosimeters[click.track].expected(click.level_db)
+            dose = click.dose or self.expected(click.track, click.level_db)
             self.run = self.run.plus(dose)
 
     def summary(self) -> Exposure:
@@ -39,35 +39,43 @@ class ExposureAccount:
             left_percent=self.day.left,
             run_right_percent=self.run.right,
             run_left_percent=self.run.left,
-            limit_percent=self._limit_percent,
+            limit_percent=self.limit_percent,
         )
 
     def passed(self) -> Iterator[Notice]:
         for ear in EARS:
-            if self.run.of(ear) and self.day.of(ear) >= ALLOWANCE_PERCENT:
+            if self.run.of(ear) and self.is_over_allowance(ear):
                 message = f"The {ear} ear has now had more than {ALLOWANCE}."
                 yield Notice(code=f"exposure_{ear}", message=message)
 
     def objection(self, mix: Mix) -> Abort | None:
         """Ends the track that weighs most on an ear that this mix would bring past the limit."""
-        if self._limit_percent is None:
+        if self.limit_percent is None:
             return None
-        doses = {voice: self._unchecked(voice) for voice in mix}
+        doses = {voice: self.unchecked(voice) for voice in mix}
         for ear in EARS:
             shares = {voice: dose.of(ear) for voice, dose in doses.items() if dose.of(ear)}
-            if shares and self.day.of(ear) + sum(shares.values()) > self._limit_percent:
+            if shares and self.day.of(ear) + sum(shares.values()) > self.limit_percent:
                 run, voice = self._settings.run, max(shares, key=shares.__getitem__)
                 unlabelled = " All runs with no subject label count as one subject's."
                 reason = (
                     f"The {ear} ear has had {self.day.of(ear):,.1f}% of {ALLOWANCE}, and more at "
                     f"{voice.level_db:g} dB {run.unit} would pass the limit of "
-                    f"{self._limit_percent:g}% (max_exposure_percent)."
+                    f"{self.limit_percent:g}% (max_exposure_percent)."
                     f"{'' if run.subject.strip() else unlabelled}"
                 )
                 return Abort(reason, (voice.track,))
         return None
 
-    def _unchecked(self, voice: Voice) -> Dose:
+    def is_over_allowance(self, ear: Ear) -> bool:
+        return self.day.of(ear) >= ALLOWANCE_PERCENT
+
+    def expected(self, track: int, level_db: float) -> Dose:
+        """The dose of one stimulus, with its masking noise."""
+        return self._dosimeters[track].expected(level_db)
+
+    def unchecked(self, voice: Voice) -> Dose:
+        """The dose that this voice may add before the account is next looked at."""
         count = math.ceil(UNCHECKED_S * self._settings.tracks[voice.track].plan.rate_hz)
         click = self._dosimeters[voice.track].expected(
             voice.level_db, masked=voice.masked, gap_db=voice.gap_db
@@ -76,15 +84,16 @@ class ExposureAccount:
 
     def forecast(self) -> Notice | None:
         """Where the plan, at its worst, passes the allowance or the limit."""
-        tracks, run = self._settings.tracks, self._settings.run
+        own, run = self._settings.own, self._settings.run
+        tracks = [self._settings.tracks[number] for number in own]
         levels_db = {level_db for track in tracks for level_db in track.plan.levels_db}
-        top_db, bound = max(levels_db), min(ALLOWANCE_PERCENT, self._limit_percent or math.inf)
+        top_db, bound = max(levels_db), min(ALLOWANCE_PERCENT, self.limit_percent or math.inf)
         percent, ear = self._worst(top_db)
         if percent <= bound:
             return None
         percent_a_second = max(
-            dosimeter.expected(max(track.plan.levels_db)).of(ear) * track.plan.rate_hz
-            for dosimeter, track in zip(self._dosimeters, tracks, strict=True)
+            self.expected(number, max(track.plan.levels_db)).of(ear) * track.plan.rate_hz
+            for number, track in zip(own, tracks, strict=True)
         )
         searches = any(track.plan.mode == "search" for track in tracks)
         what = "If it finds no response, this search" if searches else "This run"
@@ -93,10 +102,10 @@ class ExposureAccount:
             f"{ALLOWANCE}. At {top_db:g} dB {run.unit}, 100% takes "
             f"{_duration(ALLOWANCE_PERCENT / percent_a_second)}. "
         )
-        if self._limit_percent is None:
+        if self.limit_percent is None:
             message += "No limit will end it: set max_exposure_percent in the configuration."
         else:
-            message += f"The sound ends at {self._limit_percent:g}%."
+            message += f"The sound ends at {self.limit_percent:g}%."
         if searches and (safe := [db for db in levels_db if self._worst(db)[0] <= bound]):
             message += f" A search capped at {max(safe):g} dB stays under {bound:g}%."
         return Notice(code="exposure_ahead", message=message)
@@ -104,12 +113,13 @@ class ExposureAccount:
     def _worst(self, top_db: float) -> tuple[float, Ear]:
         """If every level up to this one takes all its sweeps; under a budget, the loudest do."""
         planned = Dose()
-        for dosimeter, track in zip(self._dosimeters, self._settings.tracks, strict=True):
+        for number in self._settings.own:
+            track = self._settings.tracks[number]
             plan = track.plan
             left = (plan.time_budget_s or self._settings.time_budget_s or math.inf) * plan.rate_hz
             for level_db in sorted((db for db in plan.levels_db if db <= top_db), reverse=True):
-                sweeps = min(left, plan.max_sweeps or track.criteria.max_sweeps)
-                planned = planned.plus(dosimeter.expected(level_db), sweeps)
+                sweeps = min(left, track.max_sweeps)
+                planned = planned.plus(self.expected(number, level_db), sweeps)
                 left -= sweeps
         reached = [(self.day.plus(planned).of(ear), ear) for ear in EARS if planned.of(ear)]
         return max(reached, default=(0.0, self._settings.run.ear))

@@ -49,6 +49,9 @@ class ClockMap:
         self.lost.update(click.track for click, _, _ in self._unplaced)
         self._unplaced.clear()
 
+    def unplaced(self, track: int) -> int:
+        return sum(click.track == track for click, _, _ in self._unplaced)
+
     def add_played(self, played: Played) -> list[Onset]:
         for number, click in enumerate(played.clicks, self.played.total()):
             if self._last_s is not None and 0 < click.time_s - self._last_s < LONGEST_INTERVAL_S:

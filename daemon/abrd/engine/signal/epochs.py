@@ -131,6 +131,11 @@ class EpochCutter:
     def lost(self, track: int) -> int:
         return self.clock.lost[track] + self._dropped[track]
 
+    def under_way(self, track: int) -> int:
+        """The number of stimuli that still wait for their onset or their samples."""
+        waiting = sum(onset.click.track == track for onset in self._waiting)
+        return self.clock.unplaced(track) + waiting
+
     def add_played(self, played: Played) -> None:
         self._waiting += self.clock.add_played(played)
 

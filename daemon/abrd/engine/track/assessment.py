@@ -1,7 +1,7 @@
 """A track's decisions: labelled sweeps in; verdicts, level choices and a threshold out."""
 
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level, Shared, Shortfall
 from abrd.engine.track.level_history import LevelHistory
 from abrd.engine.track.level_order import LevelOrder, Neighbours
+from abrd.engine.track.life import CUTS, Cue, Stage, TrackLife
 from abrd.engine.track.screening import screening_of
 from abrd.engine.track.search import Step
 from abrd.engine.track.setting import setting_for
@@ -22,13 +23,17 @@ from abrd.engine.track.verdicts import MIN_SWEEPS, Ruling
 from abrd.engine.track.warnings import Notices
 from abrd_drivers.errors import InputError
 from abrd_protocol.events import Averages, Event, LevelChanged, Recommendation
-from abrd_protocol.results import Result, Threshold
+from abrd_protocol.results import Notice, Result, Threshold
 
 LEAST_VISIT_SWEEPS = 128
 REPEAT_SWEEPS = 512
 """What a return to a decided level adds to it."""
 UNUSABLE_SWEEPS, USABLE_SHARE = 1500, 0.1
 """A run fails after this many sweeps in a row of which a smaller share was of use."""
+WHOLE_SHARE = 0.8
+"""A track that sounds all through a budget has at least this share of its nominal stimuli."""
+OUT_OF_TIME = "the time budget was used up"
+CROSSED = "a response was found, but it may come from the other ear"
 
 
 class Assessment:
@@ -53,7 +58,7 @@ class Assessment:
         if not plan.levels_db:
             raise InputError("the plan has no levels")
         profile, setting = plan.expectations, setting_for(plan, grid, cut=cut)
-        self._plan, self._recorded, self._tracks = plan, recorded, tracks
+        self._plan, self._historyed, self._tracks = plan, recorded, tracks
         self._shared = Shared(
             profile=profile,
             criteria=criteria,
@@ -65,42 +70,54 @@ class Assessment:
             criteria.reject_uv or profile.reject_uv,
             profile.quiet_uv,
         )
-        self._record, self._notices = LevelHistory(marks=plan.marks), Notices()
-        self._course = LevelOrder(plan, self._record, neighbours, careful=recorded is None)
+        self._history, self._notices = LevelHistory(marks=plan.marks), Notices()
+        self._order = LevelOrder(plan, self._history, neighbours, careful=recorded is None)
         self._max_sweeps = plan.max_sweeps or criteria.max_sweeps
         self._budget: int | None = None
         if plan.time_budget_s is not None:
             self._budget = max(1, round(plan.time_budget_s * plan.rate_hz))
+        self.life = TrackLife()
         self.level_db: float | None = None
-        """What should sound now."""
-        self.finished = self.failed = False
+        """The level that should sound now."""
         self.accepted = self.rejected = 0
         self.usable = 0
-        """Accepted, and loud enough to be EEG."""
+        """The number of sweeps that were accepted, and loud enough to be EEG."""
         self.looks = self._played = 0
         self._cut_short_db: float | None = None
-        self._tested = False
-        self._reason = ""
+        self._skipped_db: set[float] = set()
+        self._had_its_chance = False
+        """A screening's level was played to its limit, with sweeps that were of use."""
         self._stay_until = 0
         self._chosen_outside = False
         self._unusable = self._usable_at_look = self._consumed_at_look = 0
 
     @property
+    def finished(self) -> bool:
+        """True once its plan wants no more levels."""
+        return self.life.stage not in (Stage.STANDBY, Stage.TESTING)
+
+    @property
     def levels_db(self) -> list[float]:
         """In the order of their first visits."""
-        return list(self._record.levels)
+        return list(self._history.levels)
 
     @property
     def threshold(self) -> Threshold:
-        return self._record.threshold
+        return self._history.threshold
+
+    def is_present(self, level_db: float) -> bool:
+        return self._history.verdict(level_db) == "present"
+
+    def responses(self) -> list[Level]:
+        return [level for db, level in self._history.levels.items() if self.is_present(db)]
 
     def belief(self) -> Belief:
-        return self._record.belief()
+        return self._history.belief()
 
     def shortfalls(self, share: float = 1.0) -> list[Shortfall]:
         """Of the traces that decide the threshold, the louder first."""
         ends_db = (self.threshold.upper_db, self.threshold.lower_db)
-        found = (self._record.levels[db].shortfall(share) for db in ends_db if db is not None)
+        found = (self._history.levels[db].shortfall(share) for db in ends_db if db is not None)
         return [each for each in found if each]
 
     @property
@@ -117,7 +134,7 @@ class Assessment:
             return 0.0
         if self.level_db is None:
             return None
-        sweeps = self._course.sweeps_left(self._record.levels[self.level_db], self._max_sweeps)
+        sweeps = self._order.sweeps_left(self._history.levels[self.level_db], self._max_sweeps)
         if self._budget is not None:
             left = self._budget - self._spent
             sweeps = left if sweeps is None else min(sweeps, left)
@@ -133,20 +150,26 @@ class Assessment:
 
     @property
     def why_unusable(self) -> str:
-        """What to say if the sweeps of the level that sounds are of no use."""
-        assert self.level_db is not None
-        level = self._record.levels[self.level_db]
+        """What to say if the latest sweeps are of no use."""
+        level = self._level(self.levels_db[-1] if self.level_db is None else self.level_db)
         if level.finding.too_quiet or level.accepted == level.consumed:
             return level.doubt()
         return f"nearly every sweep is rejected: {level.rejection_advice}"
 
     def begin(self) -> list[Event]:
+        """Begins its plan, or goes on with it from where it was cut short."""
+        if not self.life.fire(Cue.BEGIN):
+            return []
         events: list[Event] = []
         if not self._shared.setting.bank.in_window.all():
             end_ms = self._shared.setting.space.times_ms[-1]
             message = f"the sweeps end at {end_ms:.1f} ms, so a very late response would be missed"
             events += self._notices.warn("short_window", message)
-        return events + self._follow(self._course.step(None))
+        if self._cut_short_db is None:
+            return events + self._follow(self._order.step(None))
+        events += self._play(Step(self._cut_short_db, "it was cut short"))
+        self.try_again()
+        return events
 
     def add(self, sweeps: Sweeps) -> list[Event]:
         """Sweeps after the one that ends the run are not consumed."""
@@ -177,7 +200,7 @@ class Assessment:
         look_at = start + level.until_look
         end = min(len(sweeps), look_at)
         if self._budget is not None and not self.finished:
-            end = min(end, start + self._budget - self.consumed)
+            end = min(end, start + max(self._budget - self.consumed, 1))
         if end - start > 1 and (other := sweeps.level_db[start:end] != level.level_db).any():
             end = start + int(np.argmax(other))
         samples_uv = sweeps.samples_uv[start:end]
@@ -198,13 +221,18 @@ class Assessment:
         return self._keep_budget()
 
     def _keep_budget(self) -> list[Event]:
-        return self.run_out_of_time() if self.out_of_time and not self.finished else []
+        return self.run_out_of_time(self._plan.time_budget_s or 0.0) if self.out_of_time else []
 
-    def run_out_of_time(self) -> list[Event]:
-        if self._spent and self._too_few(self.usable, self._spent):
-            return self.fail(f"the time budget was used up with {self.usable} usable sweeps")
-        self._tested |= self.level_db is not None and self.level_db >= self._plan.levels_db[0]
-        return self.finish("the time budget was used up")
+    def run_out_of_time(self, budget_s: float) -> list[Event]:
+        """A screening that has had a whole budget to itself has had its chance, and is complete."""
+        had_it_all = self._spent >= WHOLE_SHARE * budget_s * self._plan.rate_hz
+        if had_it_all and not self.finished and self._too_few(self.usable, self._spent):
+            return self.end(Cue.FAIL, f"{OUT_OF_TIME} with {self.usable} usable sweeps")
+        self._had_its_chance |= had_it_all and self._is_screened(self.level_db)
+        return self.end(Cue.RUN_OUT, OUT_OF_TIME, is_complete=self._had_its_chance)
+
+    def _is_screened(self, level_db: float | None) -> bool:
+        return self._plan.mode == "screen" and level_db == self._plan.levels_db[0]
 
     def try_again(self) -> None:
         """After an interruption, the sweeps that were in vain are not held against the level."""
@@ -212,40 +240,46 @@ class Assessment:
         if self.level_db is not None and self._in_vain(level := self._level(self.level_db)):
             level.max_sweeps = level.consumed + self._max_sweeps
 
-    def reopen(self, *, play: bool = True) -> list[Event]:
-        """Goes on after its end: where a fault cut it short, or else by its plan."""
-        cut_short_db = self._cut_short_db if self.failed else None
-        self.finished = self.failed = False
-        self._reason = ""
-        if not play:
-            return []
-        if cut_short_db is None:
-            return self._follow(self._course.step(None))
-        return self._play(Step(cut_short_db, "it was cut short"))
+    def take_up(self) -> None:
+        """Makes it ready to begin again after its end, with the levels that were skipped."""
+        if self.out_of_time:
+            return
+        if self.life.ending == "skipped":
+            for level_db in self._skipped_db:
+                self._history.levels[level_db].closed = False
+                self._order.ask_again(level_db)
+        self.life.fire(Cue.TAKE_UP)
 
-    def set_aside(self, above_db: float, reason: str) -> list[Event]:
-        """Empties the levels above this, and tests again as the plan needs."""
-        levels = self._record.levels
-        stale = [level for db, level in levels.items() if db > above_db and level.consumed]
-        for level in stale:
-            self.accepted -= level.accepted
-            self.rejected += level.accepted
-            levels[level.level_db] = Level(level.level_db, self._shared, self._max_sweeps)
-            levels[level.level_db].decision = Ruling("inconclusive", reason, on_purpose=True)
-            self._course.ask_again(level.level_db)
-        if not stale:
+    def reopen(self) -> list[Event]:
+        """Goes on by its plan, if it had settled."""
+        return self._follow(self._order.step(None)) if self.life.fire(Cue.REOPEN) else []
+
+    def set_aside(self, levels_db: Collection[float], reason: str, *, stay: bool) -> list[Event]:
+        """Empties these levels, and tests again: at the same level, or where the plan then says."""
+        if not levels_db:
             return []
-        events = self._record.publish()
-        if self.finished:
+        levels = self._history.levels
+        for level_db in levels_db:
+            self.accepted -= levels[level_db].accepted
+            self.rejected += levels[level_db].accepted
+            levels[level_db] = Level(level_db, self._shared, self._max_sweeps)
+            levels[level_db].decision = Ruling("inconclusive", reason, on_purpose=True)
+            self._order.ask_again(level_db)
+        self._had_its_chance &= not any(map(self._is_screened, levels_db))
+        events = self._history.publish()
+        if self.level_db is None:
             return events + self.reopen()
-        return events + ([] if self.level_db is None else self._play(Step(self.level_db, reason)))
+        if stay:
+            return events + self._play(Step(self.level_db, reason))
+        return events + self._follow(self._order.step(None))
 
     def set_level(self, level_db: float) -> list[Event]:
         """Plays this level to its verdict; then it goes on by its plan, even if it had ended."""
-        self.finished = self.failed = False
-        self._reason = ""
+        if self.out_of_time:
+            return []
+        self.life.fire(Cue.STEER)
         level_db = float(level_db)
-        self._course.interrupt(level_db)
+        self._order.interrupt(level_db)
         events = self._play(Step(level_db, "set by the operator"))
         self._chosen_outside = True
         return events
@@ -253,73 +287,78 @@ class Assessment:
     def skip_level(self) -> list[Event]:
         if self.level_db is None:
             return []
-        level = self._record.levels[self.level_db]
-        return self._close(level, "skipped by the operator", on_purpose=True) + self._follow(
-            self._course.step(None)
-        )
+        level = self._history.levels[self.level_db]
+        if not level.decided:
+            self._skipped_db.add(level.level_db)
+        events = self._close(level, "skipped by the operator", on_purpose=True)
+        return events + self._follow(self._order.step(None))
 
-    def fail(self, reason: str) -> list[Event]:
-        self.failed |= not self.finished
-        return self.finish(reason)
-
-    def finish(self, reason: str) -> list[Event]:
+    def end(self, cue: Cue, reason: str, *, is_complete: bool = False) -> list[Event]:
         """Stops now. Sweeps not yet weighed still count."""
-        if self.finished:
+        if self.life.stage is not Stage.TESTING:
+            self.life.fire(cue, reason)
             return []
-        for level in self._record.levels.values():
+        if self._plan.advisory and self.level_db is None and cue in CUTS.values():
+            is_complete = self._order.step(None).level_db is None  # it had advised to stop
+        for level in self._history.levels.values():
             if level.verdict != "present":  # which stands, and each look delays the last verdict
                 level.look()
             if not level.decided and (level.decision is None or level.level_db == self.level_db):
                 doubt = "" if level.rejection_advice in reason else f"; {level.doubt()}"
                 level.decision = Ruling("inconclusive", reason.rstrip(".") + doubt)
-        self._cut_short_db = self.level_db
-        self.finished, self.level_db, self._reason = True, None, reason
-        return self._record.publish()
+        self._cut_short_db, self.level_db = self.level_db, None
+        if is_complete:
+            self.life.fire(Cue.SETTLE, reason)
+        self.life.fire(cue, reason)
+        return self._history.publish()
 
     def averages(self, level_db: float) -> Averages | None:
-        level = self._record.levels.get(level_db)
-        return level.averages(self._record.verdict(level_db)) if level else None
+        level = self._history.levels.get(level_db)
+        return level.averages(self._history.verdict(level_db)) if level else None
 
     def traces(self) -> list[LevelTraces]:
         """Loudest first."""
-        return self._record.traces()
+        return self._history.traces()
 
-    def result(self) -> Result:
+    def result(
+        self, threshold: Threshold | None = None, notices: Sequence[Notice] = (), **facts: Any
+    ) -> Result:
+        """The arguments are what an exam adds: the threshold as it qualifies it, and the rest."""
+        threshold, screening = threshold or self.threshold, None
+        crossed = self._plan.mode == "search" and threshold.unproven and not self.threshold.unproven
+        if self._plan.mode == "screen":
+            tested = self._had_its_chance and self.life.ending == "complete"
+            screening = screening_of(threshold, self._plan.levels_db[0], tested=tested)
         return Result(
-            threshold=self._record.threshold,
+            threshold=threshold,
             sweeps_total=self.consumed,
-            levels=self._record.results(),
+            levels=self._history.results(),
             unit=self._shared.profile.unit,
-            screening=self._screening(),
-            reason=self._reason,
-            failed=self.failed,
-            warnings=self._notices.raised + self._record.notices(),
+            screening=screening,
+            ending=self.life.ending,
+            reason=CROSSED if crossed and self.life.ending == "complete" else self.life.reason,
+            warnings=[*self._notices.raised, *self._history.notices(), *notices],
+            **facts,
         )
 
-    def _screening(self) -> Literal["pass", "refer"] | None:
-        if self._plan.mode != "screen":
-            return None
-        tested = self._tested and self.finished and not self.failed
-        return screening_of(self._record.threshold, self._plan.levels_db[0], tested=tested)
-
     def _level(self, level_db: float) -> Level:
-        levels = self._record.levels
+        levels = self._history.levels
         if level_db not in levels:
             limit = self._max_sweeps
-            if self._recorded is not None:
-                limit = min(limit, self._recorded[level_db])
+            if self._historyed is not None:
+                limit = min(limit, self._historyed[level_db])
             levels[level_db] = Level(level_db, self._shared, limit)
             self._prepare(levels[level_db])
-            self._record.share_sizes()
+            self._history.share_sizes()
         return levels[level_db]
 
     def _prepare(self, level: Level) -> None:
         """Gives an undecided level what the others have shown so far."""
-        known = self._record.nearest_response(level.level_db)
+        known = self._history.nearest_response(level.level_db)
         level.detector.expect(known.detector.response() if known else None)
         level.present_limit = 1 / self._shared.criteria.false_present_rate
         if known is None:
-            level.present_limit *= self._tracks * self._course.chances_of_error()
+            level.present_limit *= self._tracks * self._order.chances_of_error()
 
     def _look(self, level: Level) -> list[Event]:
         changed = level.look()
@@ -329,23 +368,23 @@ class Assessment:
         if level.level_db == self.level_db:
             return events + self._steer(level, changed)
         level.closed |= level.decided
-        return events + self._record.publish() if changed else events
+        return events + self._history.publish() if changed else events
 
     def _steer(self, level: Level, changed: bool) -> list[Event]:
         """Stays at the level that sounds, or leaves it."""
         if self._nothing_usable(level):
             reason = self.why_unusable
-            return self._close(level, reason) + self.fail(reason)
+            return self._close(level, reason) + self.end(Cue.FAIL, reason)
         settled = level.consumed >= self._stay_until
         if level.consumed >= level.max_sweeps or (
-            level.decided and settled and self._course.stops_at_verdict
+            level.decided and settled and self._order.stops_at_verdict
         ):
-            self._tested |= level.level_db >= self._plan.levels_db[0]
+            self._had_its_chance |= self._is_screened(level.level_db)
             reason = f"undecided after {level.consumed} sweeps: {level.doubt()}"
-            return self._close(level, reason) + self._follow(self._course.step(None))
-        events = self._record.publish() if changed else []
+            return self._close(level, reason) + self._follow(self._order.step(None))
+        events = self._history.publish() if changed else []
         if self._may_leave_undecided(level):
-            step = self._course.step(level.level_db)
+            step = self._order.step(level.level_db)
             if step.level_db != level.level_db:
                 events += self._leave(
                     level, "left early; other levels say more of the threshold", on_purpose=True
@@ -366,7 +405,7 @@ class Assessment:
         self._consumed_at_look, self._usable_at_look = self.consumed, self.usable
         self._unusable = 0 if usable else self._unusable + consumed
         spent_in_vain = level.consumed >= level.max_sweeps and self._in_vain(level)
-        return (self._unusable >= UNUSABLE_SWEEPS or spent_in_vain) and self._recorded is None
+        return (self._unusable >= UNUSABLE_SWEEPS or spent_in_vain) and self._historyed is None
 
     def _in_vain(self, level: Level) -> bool:
         too_few = level.finding.too_quiet or self._too_few(level.accepted, level.consumed)
@@ -380,36 +419,41 @@ class Assessment:
         self, level: Level, reason_if_undecided: str, *, on_purpose: bool = False
     ) -> list[Event]:
         level.closed = True
-        self._course.done_with(level.level_db)
+        self._order.done_with(level.level_db)
         return self._leave(level, reason_if_undecided, on_purpose=on_purpose)
 
     def _leave(self, level: Level, reason_if_undecided: str, *, on_purpose: bool) -> list[Event]:
         if not level.decided:
             level.decision = Ruling("inconclusive", reason_if_undecided, on_purpose)
-        return self._record.publish(again=level if self._stay_until else None)
+        return self._history.publish(again=level if self._stay_until else None)
 
     def _follow(self, step: Step) -> list[Event]:
         self.level_db = None
         if self._plan.advisory:
             return [Recommendation(level_db=step.level_db, reason=step.reason)]
-        return self.finish(step.reason) if step.level_db is None else self._play(step)
+        if step.level_db is not None:
+            return self._play(step)
+        if lacking_db := sorted(filter(self._order.is_missed, self._skipped_db)):
+            return self.end(Cue.SKIP, f"The operator skipped {lacking_db[-1]:g} dB.")
+        return self.end(Cue.SETTLE, step.reason)
 
     def _play(self, step: Step) -> list[Event]:
         assert step.level_db is not None
         events: list[Event] = []
         if self.level_db is not None and self.level_db != step.level_db:
             events += self._leave(
-                self._record.levels[self.level_db], "left by the operator", on_purpose=True
+                self._history.levels[self.level_db], "left by the operator", on_purpose=True
             )
-        returning = step.level_db in self._record.levels
+        returning = step.level_db in self._history.levels
         level = self._level(step.level_db)
-        if level.closed and self._recorded is None:
+        if level.closed and self._historyed is None:
             level.max_sweeps = level.consumed + self._max_sweeps
         self._stay_until = level.consumed + (REPEAT_SWEEPS if level.decided else 0)
         if returning and not level.decided:
             level.decision = None
             self._prepare(level)
-            events += self._record.publish()
+            events += self._history.publish()
         level.closed = self._chosen_outside = False
+        self._skipped_db.discard(step.level_db)
         self.level_db, self._unusable = step.level_db, 0
         return [*events, LevelChanged(level_db=step.level_db, reason=step.reason)]

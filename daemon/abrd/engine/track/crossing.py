@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from abrd.engine.settings import TrackSettings
+from abrd_drivers.sound.mix import Click
 from abrd_drivers.sound.programme import Programme
 from abrd_protocol.results import Threshold
 
@@ -22,17 +24,21 @@ class OtherEar(NamedTuple):
     air: Threshold = Threshold()
     bone: Threshold | None = None
     """None until its search has ended."""
+    is_settled: bool = False
+    """Its track by air has reached its own end."""
     is_normal: bool = False
     stops_at_normal: bool = False
     """Its search goes no lower than normal, so a mild conductive loss there is never found."""
 
+    @property
+    def is_unknown(self) -> bool:
+        """True if it was not tested far enough to say anything of its middle ear."""
+        return self.air.level_db is None or not (self.is_settled or self.is_normal)
+
     def is_taken_on_trust(self, programme: Programme) -> bool:
-        """Nothing rules out a conductive loss there, which would mislead these rules."""
-        if self.bone is not None:
-            return False
-        if programme.stimulus.route == "bone":
-            return self.air.level_db is None
-        return (self.air.lower_db or 0.0) >= RAISED_DB
+        """True if its loss by air is taken for its cochlea's, with no test by bone."""
+        is_raised = (self.air.lower_db or 0.0) >= RAISED_DB
+        return is_raised and self.bone is None and programme.stimulus.route == "air"
 
     def unheard_db(self, programme: Programme) -> float:
         """The loudest level that its cochlea is taken not to hear."""
@@ -52,10 +58,19 @@ class OtherEar(NamedTuple):
     def crosses_above_db(self, programme: Programme, masked_gap_db: float | None) -> float | None:
         """`masked_gap_db` is what the masking noise allows for; None is no noise."""
         safe_db, gap_db = self.unheard_db(programme), self.gap_db(programme)
+        if self.is_unknown:  # the noise may never have reached its cochlea
+            gap_db = WIDEST_GAP_DB
         if masked_gap_db is None or masked_gap_db < gap_db:
             return programme.attenuation_db + safe_db
         above_db = programme.attenuation_db + max(safe_db, programme.masking_reach_db - gap_db)
         return above_db if above_db < programme.cap_db else None
+
+
+def lacks_noise(click: Click, settings: TrackSettings, gap_db: float | None) -> bool:
+    """True if this stimulus had less masking than its track has by now. None is no masking."""
+    if gap_db is None or click.level_db <= settings.programme.attenuation_db:
+        return False
+    return (settings.masks_as_needed and not click.masked) or click.gap_db < gap_db
 
 
 def qualified(threshold: Threshold, crosses_above_db: float | None) -> Threshold:

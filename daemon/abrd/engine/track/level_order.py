@@ -1,5 +1,6 @@
 """The order of levels in each mode, and how long the rest will take."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from abrd.engine.plan import Plan
@@ -15,9 +16,9 @@ Neighbours = Callable[[], Sequence[Belief]]
 
 class LevelOrder:
     def __init__(
-        self, plan: Plan, record: LevelHistory, neighbours: Neighbours, *, careful: bool
+        self, plan: Plan, history: LevelHistory, neighbours: Neighbours, *, careful: bool
     ) -> None:
-        self._plan, self._record, self._careful = plan, record, careful
+        self._plan, self._history, self._careful = plan, history, careful
         self._neighbours = neighbours
         self._start_db = (
             plan.expectations.start_level_db if plan.start_db is None else plan.start_db
@@ -34,12 +35,12 @@ class LevelOrder:
             return Step(None, "every level was recorded")
         level_db = self._waiting_db[0]
         if self._careful and self._would_rise_blindly(level_db):
-            loudest = self._record.levels[max(self._record.levels)]
+            loudest = self._history.levels[max(self._history.levels)]
             return Step(None, f"no louder level was tried, because {loudest.doubt()}")
         return Step(level_db, "next in the series" if self._plan.mode == "series" else "as asked")
 
     def _would_rise_blindly(self, level_db: float) -> bool:
-        levels = self._record.levels
+        levels = self._history.levels
         return bool(levels) and level_db > max(levels) and levels[max(levels)].unusable
 
     def done_with(self, level_db: float) -> None:
@@ -51,16 +52,25 @@ class LevelOrder:
             self._waiting_db.insert(0, level_db)
 
     def interrupt(self, level_db: float) -> None:
-        """A series resumes afterwards; a run of one level has a new level."""
-        if self._plan.mode in ("level", "screen"):
+        """A run of one level gets a new level. Any other plan goes on afterwards."""
+        if self._plan.mode == "level":
             self._waiting_db = [level_db]
+
+    def is_missed(self, level_db: float) -> bool:
+        """True if the answer is the poorer for this level's lack of a verdict."""
+        if self._plan.mode != "search":
+            return level_db in self._plan.levels_db
+        threshold = self._history.threshold
+        lower_db = -math.inf if threshold.lower_db is None else threshold.lower_db
+        upper_db = math.inf if threshold.upper_db is None else threshold.upper_db
+        return threshold.relation != "=" and lower_db < level_db < upper_db
 
     def chances_of_error(self) -> int:
         """How many levels share the false-present rate until one of them shows a response."""
         planned = len(set(self._ladder_db))
         if self._plan.mode == "search":
             planned = levels_in_ascent(self._ladder_db, self._start_db)
-        return max(planned, len(self._record.levels))
+        return max(planned, len(self._history.levels))
 
     def sweeps_left(self, current: Level, max_sweeps: int) -> float | None:
         later_db = [] if self._plan.advisory else list(self._waiting_db)
@@ -69,14 +79,14 @@ class LevelOrder:
         allowed = max(current.max_sweeps - current.consumed, 0)
         if not self.stops_at_verdict:
             return allowed + max_sweeps * len(later_db)
-        known = [level for level in self._record.levels.values() if level.sweeps_to_absent]
+        known = [level for level in self._history.levels.values() if level.sweeps_to_absent]
         if not known:
             return None
         to_absent = (current if current in known else known[-1]).sweeps_to_absent or 0.0
         to_absent = min(to_absent, max_sweeps)
         if self._plan.mode == "search" and not self._plan.advisory:
             return to_absent * max(self._search(current.level_db).effort_left(), 0.1)
-        belief = self._record.belief()
+        belief = self._history.belief()
         now, *later = (
             to_absent * (1 - (1 - PRESENT_EFFORT) * belief.audible(level_db))
             for level_db in (current.level_db, *later_db)
@@ -84,13 +94,17 @@ class LevelOrder:
         return min(max(now - current.consumed, 0.3 * now), allowed) + sum(later)
 
     def _search(self, current_db: float | None) -> Search:
+        levels = self._history.levels
         return Search(
             ladder_db=self._ladder_db,
             resolution_db=self._plan.resolution_db,
             start_db=self._start_db,
-            levels=self._record.levels,
-            threshold=self._record.threshold,
-            belief=self._record.belief(),
+            # A level that was emptied, or left before its first sweep, has not been tried.
+            levels={
+                db: at for db, at in levels.items() if at.consumed or at.closed or not at.decision
+            },
+            threshold=self._history.threshold,
+            belief=self._history.belief(),
             neighbours=self._neighbours(),
             normal_db=self._plan.normal_db,
             current_db=current_db,

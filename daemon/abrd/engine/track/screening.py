@@ -10,6 +10,6 @@ def screening_of(
 ) -> Literal["pass", "refer"] | None:
     """`tested` says that the ear had its whole chance to answer, with sweeps that were of use."""
     if threshold.upper_db is not None and threshold.upper_db <= level_db:
-        return "pass"
+        return None if threshold.unproven else "pass"
     absent = threshold.lower_db is not None and threshold.lower_db >= level_db
     return "refer" if absent or tested else None

@@ -29,7 +29,6 @@ EDGE_EFFORT = 1.4
 """A level beside the threshold often holds a faint response, which is slow to settle."""
 PATIENCE = 2.0
 """With an undecided level, in the sweeps that an absent verdict takes."""
-FOUND = "the threshold was found"
 
 
 class Step(NamedTuple):
@@ -136,7 +135,7 @@ class Search:
         if step := self._second_opinion(present_db):
             return step
         if self.threshold.relation == "=":
-            return Step(None, FOUND)
+            return Step(None, "the threshold was found")
         if self.normal_db is not None and present_db <= self.normal_db:
             return Step(None, "a response is present at a level that counts as normal")
         if present_db <= min(self.ladder_db):

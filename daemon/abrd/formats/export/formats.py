@@ -19,7 +19,7 @@ from abrd.recording.reader import Recording
 
 def _each_track(export: Callable[[Job], None], job: Job) -> None:
     """A track of an exam that holds nothing does not cost the others their files."""
-    if job.recording.exam.battery is None:
+    if job.recording.exam.is_plain:
         return export(job)
     empty = []
     for track in job.recording.tracks():

@@ -161,7 +161,7 @@ def _track_label(run: RunInfo) -> str:
 def _description(job: Job, raw: RawFile) -> dict[str, Any]:
     exam, part = job.recording.exam, raw.part
     events = {f"{EVENT_TYPE}/{raw.event_name(click)}": click for click in part.clicks}
-    tracks = [_track_description(settings, part) for settings in exam.tracks]
+    tracks = [_track_description(exam.tracks[number], part) for number in exam.own]
     # With clock marks, `blank_ms` lies about these and not about the events.
     marks = [round(at, 3) for at in part.triggers] if exam.programmes[0].marks else None
     return {

@@ -106,6 +106,7 @@ def _threshold_cells(result: Result, automatic: Result, changes: Sequence[Change
         "age_weeks": run.age_weeks if run else None,
         "tester": _text(run.tester) if run else None,
         "exam_note": _text(run.note) if run else None,
+        "ending": result.ending,
     }
 
 

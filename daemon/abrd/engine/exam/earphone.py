@@ -1,0 +1,101 @@
+"""An earphone that has fallen out looks like a loss. This tells the two apart.
+
+Before a search plays a loud level in an ear that has answered another sound, that sound is played
+again. If the answer is gone, the exam asks the operator, and repeats what it measured meanwhile.
+If it stays gone, the operator may go on, and the ear's results then carry a doubt.
+"""
+
+from collections.abc import Sequence
+
+from abrd.engine.track.life import Stage
+from abrd.engine.track.search import LOUD_DB
+from abrd.engine.track.track import Told, Track
+from abrd_protocol.events import Request
+from abrd_protocol.model import Ear
+from abrd_protocol.results import Notice
+from abrd_protocol.words import describe_sound
+
+IN_DOUBT = "its sweeps were set aside, as the earphone may have been out of place"
+
+
+class EarphoneCheck:
+    """It watches one ear."""
+
+    def __init__(self, ear: Ear, tracks: Sequence[Track]) -> None:
+        self._ear = ear
+        self._tracks = [track for track in tracks if (track.ear, track.run.route) == (ear, "air")]
+        self._witness: Track | None = None
+        """The track whose sound is being played again."""
+        self._gone_at = -1
+        """The stimulus at which the ear was found to answer no longer."""
+        self._second_time: Notice | None = None
+        """The doubt that stands if the operator now goes on."""
+        self.request: Request | None = None
+        self.doubts: list[Notice] = []
+
+    def confirm(self) -> None:
+        self.request = None
+        if self._second_time:
+            self.doubts = [self._second_time]
+
+    def holds(self, track: Track) -> bool:
+        """True if this track must wait for the ear to answer again."""
+        witness = self._witness
+        return witness is not None and track is not witness and self._needs_check(track)
+
+    def review(self) -> Told:
+        told = self._conclude(self._witness) if self._witness else []
+        able = (t for t in self._tracks if t.life.stage is not Stage.OVER and t.clearest_response)
+        best = max(able, key=lambda t: t.clearest_response or (), default=None)
+        if best is None or not any(map(self._needs_check, self._tracks)):
+            self.request = None
+            self._call(None)
+        elif not self.request and (not self._witness or self._witness.life.stage is Stage.OVER):
+            self._call(best)
+        return told
+
+    @property
+    def _answered_at(self) -> int:
+        return max(track.answered_at for track in self._tracks)
+
+    def _needs_check(self, track: Track) -> bool:
+        if self.doubts or track not in self._tracks or not track.has_work:
+            return False
+        if self._answered_at < self._gone_at:
+            return True
+        level_db, played_at = track.assessment.level_db, track.played_at
+        climbs = track.settings.plan.mode == "search" and track.threshold.upper_db is None
+        if not climbs or level_db is None or level_db <= LOUD_DB or level_db == track.steered_db:
+            return False
+        return level_db not in played_at and self._answered_at < max(played_at.values(), default=0)
+
+    def _call(self, witness: Track | None) -> None:
+        if self._witness:
+            self._witness.check = None
+        if witness:
+            witness.begin_check()
+        self._witness = witness
+
+    def _conclude(self, witness: Track) -> Told:
+        check = witness.check
+        assert check
+        if not check.finished:
+            return []
+        self._call(None)
+        if check.threshold.upper_db is not None:
+            return []
+        gone = (
+            f"The {self._ear} ear no longer answers the {describe_sound(witness.run)} at "
+            f"{check.levels_db[0]:g} dB {witness.run.unit}."
+        )
+        message = f"{gone} Its earphone may have fallen out. Put it back, and then resume."
+        if self._answered_at < self._gone_at:
+            doubt = "Its earphone may have been out of place, so a loss here is not shown."
+            self._second_time = Notice(code="earphone", message=f"{gone} {doubt}")
+            message = (
+                f"{gone} Check the earphone again. To go on, with a doubt on this ear, resume."
+            )
+        self._gone_at = witness.heard_until
+        self.request = Request(what="earphone", ear=self._ear, message=message)
+        since = self._answered_at
+        return [(track, track.distrust(since, IN_DOUBT)) for track in self._tracks]
