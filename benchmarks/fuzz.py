@@ -15,6 +15,7 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
+from abrd.cli.options import checked_options
 from abrd.config.configuration import load_config
 from abrd.config.toml_files import read_calibration, toml_text
 from abrd.formats.eeg.continuous import EegOptions
@@ -22,14 +23,18 @@ from abrd.formats.eeg.events import read_meanings
 from abrd.formats.options import ReadOptions
 from abrd.offline.replay import Replayer
 from abrd.offline.stored_series import analyze_stored
+from abrd.planning.battery import battery_file, exam_of
+from abrd.planning.exam import plan_exam
 from abrd.recording.frames import frame, read_frames
 from abrd_drivers.errors import AbrdError
 from abrd_drivers.simulation.earphone import SIMULATED_SOUND, exact_calibration
 from abrd_protocol import ProtocolError
-from abrd_protocol.commands import Command, Start
+from abrd_protocol.commands import Command, Start, StartExam
 from abrd_protocol.wire import decode, encode
 from benchmarks.common import OUT, print_table
 from support import lab_eeg, lab_files
+from support.babies import SOUND
+from support.exam_walks import steered_exam
 from support.loop import record, simulated_config
 from support.stored import read_all_series
 
@@ -129,6 +134,30 @@ def played_briefly():
     return lab_eeg.train(np.random.default_rng(0), (70,), 20)
 
 
+def plan_battery(path):
+    config = simulated_config(sound=SOUND)
+    with checked_options():
+        plan_exam(config, exact_calibration(SOUND, "card"), exam_of(str(path)))
+
+
+def bodies_of(path):
+    with path.open("rb") as file:
+        return list(read_frames(file))
+
+
+def mutate_steps(bodies, rng):
+    """An exam's commands, aborts and restarts: changed, repeated, dropped or put elsewhere."""
+    bodies, kinds = list(bodies), ("command", "abort", "restarted")
+    steps = [n for n, body in enumerate(bodies) if msgpack.unpackb(body)["kind"] in kinds]
+    for at in rng.sample(steps, 3):
+        body = bodies[at]
+        if rng.random() < 0.3:
+            body = msgpack.packb(mutate_value(msgpack.unpackb(body), rng))
+        bodies.insert(rng.randrange(1, len(bodies)), body)
+    del bodies[rng.choice(steps)]
+    return b"".join(map(frame, bodies))
+
+
 def targets(folder):
     """File name: (what makes a mutant, what reads it)."""
     rng, command = np.random.default_rng(0), TypeAdapter(Command)
@@ -145,10 +174,13 @@ def targets(folder):
     def csv(rows):
         return "\n".join(",".join(map(str, row)) for row in rows).encode()
 
-    with record(folder, mode="level", levels_db=[60], max_sweeps=50)[1].open("rb") as file:
-        bodies = list(read_frames(file))
+    bodies = bodies_of(record(folder, mode="level", levels_db=[60], max_sweeps=50)[1])
+    (booth := folder / "booth").mkdir()
+    exam, start_exam = bodies_of(steered_exam(booth)), StartExam(tracks=[{"stimulus": "click"}])
     samples = {
         "command": (encode(Start(levels_db=[])), lambda path: decode(path.read_bytes(), command)),
+        "start_exam": (encode(start_exam), lambda path: decode(path.read_bytes(), command)),
+        "battery.toml": (battery_file("newborn").read_bytes(), plan_battery),
         "abrd.toml": (toml_text(simulated_config()).encode(), load_config),
         "calibration.toml": (
             toml_text(exact_calibration(SIMULATED_SOUND, "")).encode(),
@@ -164,6 +196,8 @@ def targets(folder):
     return mutants | {
         "eeg.npz": (partial(mutate_arrays, eeg), Replayer().replay),
         "recording.abrd": (partial(mutate_recording, bodies), Replayer().replay),
+        "exam.abrd": (partial(mutate_recording, exam), Replayer().replay),
+        "exam-steps.abrd": (partial(mutate_steps, exam), Replayer().replay),
     }
 
 

@@ -72,5 +72,4 @@ def test_random_commands_faults_and_delays_break_no_rule():
 def test_random_steps_in_exams_break_no_rule_of_sound_or_truth():
     seen = walk(range(3), steps=12, kind=ExamWalk)
     assert seen["continued exams"] > 3
-    for ending in ("complete", "stopped", "ended"):
-        assert seen[f"tracks that ended as {ending}"] > 0
+    assert sum(what.startswith("tracks that ended as") for what in seen) >= 4

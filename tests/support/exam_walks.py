@@ -32,6 +32,32 @@ SOUNDS = [
 ]
 
 
+def steered_exam(folder):
+    """The path of a short recording that holds every kind of step, and was continued twice."""
+    head = {"noise": "steady", "noise_uv": 0.2, "threshold_db": 45}
+    booth = Booth(folder, profile="infant", sound=SOUNDS[0], simulation=head)
+    booth.do(commands.StartExam(tracks=NEWBORN, age_weeks=4, subject="fixture", max_sweeps=50))
+    for step in (
+        commands.EndTrack(track=3),
+        commands.Pause(),
+        commands.Resume(),
+        commands.SetLevel(track=0, level_db=60),
+        commands.Stop(test=booth.state.test),
+        commands.ResumeRecording(),
+    ):
+        booth.do(step)
+        booth.wait(0.2)
+    booth.kill()
+    booth.resume()
+    booth.wait(30, until=lambda: booth.state.request)
+    booth.do(commands.Resume(confirms="vibrator", ear="right"))
+    booth.wait(0.3)
+    booth.do(commands.SkipLevel(track=1))
+    booth.do(commands.Stop())
+    booth.shut_down()
+    return booth.recordings / booth.state.exam.tracks[0].recording
+
+
 class ExamWalk:
     def __init__(self, folder, rng, seen):
         self._rng, self.choices = rng, []
