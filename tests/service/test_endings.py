@@ -345,3 +345,19 @@ def test_a_steep_loss_is_followed_to_the_top_without_a_question(baby):
     assert until_asked(booth) is None
     assert endings(finish(booth)) == {"right-pip4000": "complete", "right-pip1000": "complete"}
     assert stimuli_played(booth)["right-pip1000", 80] > 0
+
+
+def test_the_microphonic_and_its_control_come_before_the_other_loud_levels(make_booth):
+    head = QUIET | {"threshold_db": "none", "loss": "neuropathy"}
+    booth = make_booth(profile="infant", simulation=head, max_exposure_percent=11)
+    tracks = [*SLOPE, {"stimulus": "pip2000", "priority": 3}, MICROPHONIC]
+    booth.do(StartExam(tracks=tracks, ear="right", normal_db=60))
+    results = by_name(finish(booth))
+    assert not any(result.failed for result in results.values())
+    assert results["right-pip4000"].threshold.notation() == ">85"
+    assert results["right-click"].ending == "complete"
+    assert results["right-click"].levels[0].microphonic
+    last = results["right-pip2000"]
+    assert (last.ending, last.threshold.relation) == ("out_of_time", ">")
+    booth.start(85, sweeps=300)
+    assert booth.finish()[0].ending == "complete"

@@ -34,9 +34,9 @@ SOUNDS = [
 
 def steered_exam(folder):
     """The path of a short recording that holds every kind of step, and was continued twice."""
-    head = {"noise": "steady", "noise_uv": 0.2, "threshold_db": 45}
+    head = {"noise": "steady", "noise_uv": 0.3, "threshold_db": 45}
     booth = Booth(folder, profile="infant", sound=SOUNDS[0], simulation=head)
-    booth.do(commands.StartExam(tracks=NEWBORN, age_weeks=4, subject="fixture", max_sweeps=50))
+    booth.do(commands.StartExam(tracks=NEWBORN, age_weeks=4, subject="fixture", max_sweeps=100))
     for step in (
         commands.EndTrack(track=3),
         commands.Pause(),

@@ -205,6 +205,8 @@ class Engine:
                 if not item.tracks:
                     return _tell(self.exam.cut_short(lambda own: own.end(cue, reason)))
                 tracks = [track for track in self.tracks if track.number in item.tracks]
+                if cue is Cue.RUN_OUT:
+                    return self._review([(t, t.assessment.keep_quiet(reason)) for t in tracks])
                 return self._review([(t, t.assessment.end(cue, reason)) for t in tracks])
         return []
 

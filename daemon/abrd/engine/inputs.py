@@ -23,6 +23,7 @@ class Abort:
     tracks: tuple[int, ...] = ()
     """Those that it ends. Empty for all."""
     ending: Literal["failed", "out_of_time"] = "failed"
+    """Tracks that are out of time for loud sound may first finish their quiet levels."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.mix import Mix
 from abrd_protocol.model import EARS
 
+OVERRUN_S = 2.0
+"""A level sounds on until its last sweep has arrived, and the limit allows for that too."""
+
 
 class Reserve:
     """A loud level gives way to every track of fixed levels that has a lower priority number.
@@ -41,9 +44,9 @@ class Reserve:
             for ear in (ear for ear in EARS if kept.of(ear) and step.of(ear)):
                 if account.day.plus(kept).plus(step).of(ear) > account.limit_percent:
                     reason = (
-                        f"Its louder levels were left out, to keep the {ear} ear within the "
-                        f"exposure limit of {account.limit_percent:g}% with room for the tests "
-                        "that say more."
+                        f"It was given no more sound above {LOUD_DB:g} dB, to keep the {ear} ear "
+                        f"within the exposure limit of {account.limit_percent:g}% with room for "
+                        "the tests that say more."
                     )
                     return Abort(reason, (track.number,), "out_of_time")
         return None
@@ -53,7 +56,7 @@ class Reserve:
         if plan.mode == "search" or stage not in (*UNFINISHED, Stage.SETTLED):
             return Dose()
         has_control = track.run.only_if == "no_response" and track.number not in self._controls_over
-        whole = len(plan.levels_db) * track.settings.max_sweeps
+        whole = len(plan.levels_db) * (track.settings.max_sweeps + OVERRUN_S * plan.rate_hz)
         sweeps = 0 if track.settled else max(whole - track.consumed, 0)
         each = self._account.expected(track.number, max(plan.levels_db))
         return Dose().plus(each, sweeps + whole * has_control)

@@ -1,5 +1,6 @@
 """A track's decisions: labelled sweeps in; verdicts, level choices and a threshold out."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from abrd.engine.track.level_history import LevelHistory
 from abrd.engine.track.level_order import LevelOrder, Neighbours
 from abrd.engine.track.life import CUTS, Cue, Stage, TrackLife
 from abrd.engine.track.screening import screening_of
-from abrd.engine.track.search import Step
+from abrd.engine.track.search import LOUD_DB, Step
 from abrd.engine.track.setting import setting_for
 from abrd.engine.track.verdicts import MIN_SWEEPS, Ruling
 from abrd.engine.track.warnings import Notices
@@ -87,6 +88,7 @@ class Assessment:
         self._skipped_db: set[float] = set()
         self._had_its_chance = False
         """A screening's level was played to its limit, with sweeps that were of use."""
+        self._why_quiet = ""
         self._stay_until = 0
         self._chosen_outside = False
         self._unusable = self._usable_at_look = self._consumed_at_look = 0
@@ -248,7 +250,17 @@ class Assessment:
             for level_db in self._skipped_db:
                 self._history.levels[level_db].closed = False
                 self._order.ask_again(level_db)
+        self._order.ceiling_db = math.inf
         self.life.fire(Cue.TAKE_UP)
+
+    def keep_quiet(self, reason: str) -> list[Event]:
+        """A search finds what it can without loud levels, and then ends. Any other ends now."""
+        can_go_on = self._plan.mode == "search" and min(self._plan.levels_db) <= LOUD_DB
+        if self.level_db is None or not can_go_on:
+            return self.end(Cue.RUN_OUT, reason)
+        self._order.ceiling_db, self._why_quiet = LOUD_DB, reason
+        events = self._leave(self._level(self.level_db), reason, on_purpose=True)
+        return events + self._follow(self._order.step(None))
 
     def reopen(self) -> list[Event]:
         """Goes on by its plan, if it had settled."""
@@ -435,6 +447,8 @@ class Assessment:
             return self._play(step)
         if lacking_db := sorted(filter(self._order.is_missed, self._skipped_db)):
             return self.end(Cue.SKIP, f"The operator skipped {lacking_db[-1]:g} dB.")
+        if self._order.ceiling_db < (self.threshold.upper_db or math.inf):
+            return self.end(Cue.RUN_OUT, self._why_quiet)
         return self.end(Cue.SETTLE, step.reason)
 
     def _play(self, step: Step) -> list[Event]:

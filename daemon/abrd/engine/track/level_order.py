@@ -25,6 +25,8 @@ class LevelOrder:
         )
         self._ladder_db = sorted(plan.levels_db)
         self._waiting_db = list(plan.levels_db)
+        self.ceiling_db = math.inf
+        """A search keeps at or below this level, whatever its plan allows."""
         self.stops_at_verdict = plan.stop_at_verdict or plan.mode == "search"
 
     def step(self, current_db: float | None) -> Step:
@@ -96,7 +98,7 @@ class LevelOrder:
     def _search(self, current_db: float | None) -> Search:
         levels = self._history.levels
         return Search(
-            ladder_db=self._ladder_db,
+            ladder_db=[db for db in self._ladder_db if db <= self.ceiling_db],
             resolution_db=self._plan.resolution_db,
             start_db=self._start_db,
             # A level that was emptied, or left before its first sweep, has not been tried.
