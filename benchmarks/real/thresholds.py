@@ -1,7 +1,6 @@
 """Thresholds against the labels, beside two plain rules."""
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, WeighedSeries, responding_count
 from abrd.analysis.presence.stored.time_axis import store
@@ -9,31 +8,10 @@ from abrd.offline.table_replay import replay_table
 from benchmarks.common import print_table
 from benchmarks.real.live import table_chunks
 from benchmarks.verdicts import t2
+from support.plain_rule import correlation_rule, error_db
 from support.real_ears import ears, mouse_table, result_of
 
-CORRELATION_LIMIT = 0.5
 LOG_LIMITS = np.arange(0.5, 6.1, 0.5)
-
-
-def correlation_rule(levels, profile):
-    """From the loudest down, while each trace correlates with the next louder one."""
-    grid = levels[0].grid
-    sections = butter(1, profile.band_hz, "bandpass", fs=grid.sample_rate_hz, output="sos")
-    window = grid.window(*profile.response_ms)
-    traces_uv = [sosfiltfilt(sections, level.mean_uv)[window] for level in levels]
-    threshold_db = None
-    for level, louder_uv, own_uv in zip(levels[1:], traces_uv, traces_uv[1:], strict=False):
-        if np.corrcoef(louder_uv, own_uv)[0, 1] <= CORRELATION_LIMIT:
-            break
-        threshold_db = level.level_db
-    return threshold_db
-
-
-def error_db(found_db, label_db):
-    """No response is right only where the label has none."""
-    if found_db is None or label_db is None:
-        return 0.0 if found_db is label_db else np.inf
-    return found_db - label_db
 
 
 def _found_db(ear):

@@ -4,9 +4,14 @@ import argparse
 
 import numpy as np
 
-from benchmarks.waves import mice, muscle, picking, speed, thresholds, tracking
+from benchmarks.waves import mice, muscle, naming, picking, speed, thresholds, tracking
+from support.paths import SHARED_DATA
 
 PARTS = {
+    "adults": naming.adults,
+    "infants": naming.infants,
+    "animals": naming.mice,
+    "intervals": naming.intervals,
     "picking": picking.run,
     "hard": picking.run_hard_cases,
     "mice": mice.run,
@@ -15,6 +20,9 @@ PARTS = {
     "tracking": tracking.run,
     "speed": speed.run,
 }
+OF_REAL_EARS = {"bent": naming.bent, "together": naming.across_stimuli, "lone": naming.lone_traces}
+if SHARED_DATA.is_dir():
+    PARTS |= OF_REAL_EARS
 # Tune on other seeds than this one.
 REPORTED_SEED = 200
 

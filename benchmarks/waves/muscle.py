@@ -12,6 +12,7 @@ from abrd.analysis.waves.marking import mark
 from abrd_drivers.simulation.ear import SimulatedEar
 from benchmarks.common import print_table, rate
 from support.simulated_series import LEVELS_DB, Recorder, mark_series
+from support.wave_v_errors import false_muscle_waves
 
 EEG_MODEL = (1, -1.508, 0.1587, 0.3109, 0.051)  # the paper's equation 3
 PAPER_RATE_HZ = 50000.0  # their recorder has 1,000 samples in 20 ms
@@ -61,14 +62,6 @@ def measure_trace(rng):
     )
 
 
-def false_alarms(rng):
-    """Two weak responses and two silent traces."""
-    recorder = Recorder(rng)
-    ear = SimulatedEar.draw(rng, threshold_db=20)
-    levels = recorder.series(ear, rng.uniform(10, 80), (30, 20, 10, 0))
-    return [marks.muscle_wave is not None for marks in mark_series(levels, recorder.profile)]
-
-
 def wave_v_moves_ms(rng):
     """The same series and noise, with and without the simulated ear's two-lobed muscle wave."""
     recorder = Recorder(rng)
@@ -96,7 +89,7 @@ def run(streams):
     pairs = present.sum() * (~present).sum()
     area = mannwhitneyu(score[present], score[~present]).statistic / pairs
     told = np.mean(told_share[present] > np.quantile(told_share[~present], 0.98))
-    alarms = np.array([false_alarms(rng) for rng in streams(250)])
+    alarms = np.array([false_muscle_waves(rng) for rng in streams(250)])
     weak, silent = alarms[:, :2], alarms[:, 2:]
     moves_ms = np.concatenate([wave_v_moves_ms(rng) for rng in streams(75)])
     kept_ms = moves_ms[np.isfinite(moves_ms)]

@@ -1,6 +1,10 @@
 """What the wave analysis says about one level."""
 
+from collections.abc import Iterable
+
 from abrd_protocol.model import Model
+
+NUMERALS = ("I", "II", "III", "IV", "V")
 
 
 class Wave(Model):
@@ -15,6 +19,8 @@ class Wave(Model):
     """One standard error of the latency."""
     norm_z: float | None = None
     """Standard deviations later (+) or earlier (-) than the norm for the age and level."""
+    doubt: str | None = None
+    """What else this peak may be, where another naming of the waves fits nearly as well."""
 
 
 class Intervals(Model):
@@ -67,3 +73,22 @@ class Marks(Model):
     tracking: Tracking | None = None
     pickers_ms: dict[str, float | None] = {}
     """Wave V by each method alone: `series`, `template` and `tracking`."""
+
+    @property
+    def waves(self) -> dict[str, Wave]:
+        """Those that are marked, by their numerals."""
+        waves = (self.wave_i, self.wave_ii, self.wave_iii, self.wave_iv, self.wave_v)
+        return {name: wave for name, wave in zip(NUMERALS, waves, strict=True) if wave}
+
+
+def doubts_of(levels: Iterable[Marks]) -> list[str]:
+    """A sentence for each doubt that these levels' waves carry."""
+    doubted: dict[str, set[str]] = {}
+    for name, wave in (pair for level in levels for pair in level.waves.items()):
+        if wave.doubt:
+            doubted.setdefault(wave.doubt, set()).add(name)
+    return [
+        f"{'Waves' if len(names) > 1 else 'Wave'} {', '.join(sorted(names, key=NUMERALS.index))} "
+        f"in doubt: {doubt}."
+        for doubt, names in doubted.items()
+    ]

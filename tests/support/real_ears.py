@@ -39,6 +39,19 @@ EARNDB = {
     "N4_1kHz": (80, {}),
 }
 
+# Model-labelled from plots: about where an animal's wave I lies at the loudest level, by how the
+# series' name begins. Left out are those that cannot be read: the series that open with a trough,
+# Sheffield's two faintest, and the chinchillas' pips of 1 kHz or less, which ring.
+WAVE_I_MS = {"52-3": 1.2, "0-2": 1.3, "wt-01": 1.45, "1 right": 1.6, "2 left": 1.8, "2 right": 1.75}
+WAVE_I_MS |= {"click": 1.8, "3kHz": 2.2, "6kHz": 2.1, "12kHz": 2.05, "18kHz": 1.85, "24kHz": 1.9}
+WAVE_I_MS |= {"Q358": 2.1, "Q360": 2.05, "Q362": 1.9, "Q367": 2.0, "Q370": 2.2, "Q373": 1.75}
+WAVE_I_MS |= {"Q374": 1.95}
+OPEN_WITH_A_TROUGH = ("12-", "13-", "14-", "1 left")
+"""Their first deflection is downward, as with swapped leads. Their sources do not say."""
+# Model-labelled likewise: a person's waves I, III and V at the loudest level.
+HUMAN_MS = {"P3": (2.1, 4.2, 6.0), "P6": (2.6, 4.45, 6.25), "N1_4kHz": (2.0, 4.25, 6.05)}
+HUMAN_MS |= {"N2_4kHz": (2.1, 4.45, 6.3), "N4_4kHz": (2.1, 4.3, 6.2)}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ear:

@@ -1,12 +1,47 @@
 """Normal latencies and sizes, as data for each species and age."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from abrd.analysis.profiles import Profile
+from abrd_protocol.arrays import Floats
+from abrd_protocol.marks import NUMERALS
 from abrd_protocol.model import ProfileName
+
+ByWave = tuple[float, float, float, float, float]
+
+
+class Size(NamedTuple):
+    """How large a peak is against the largest of its series."""
+
+    usual: float
+    log_sd: float
+    share: float
+    """For a wave, the share of ears that lack it. For a stray peak, how many come in 1 ms."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Train:
+    """What waves I-V are like, in ears of every kind. These are wide guesses, and no norm."""
+
+    before_v: ByWave
+    """As shares of the time from I to V."""
+    scatter_ms: ByWave
+    """The SD of each wave by itself."""
+    spreads_ms: tuple[ByWave, ...]
+    """One SD of each way in which a normal ear's waves move together."""
+    faults: tuple[tuple[float, ByWave], ...]
+    """The share of ears with each fault, and how much it typically delays the waves."""
+    cut_off: float
+    """The share of ears that have nothing after some wave."""
+    waves: tuple[Size, ...]
+    strays: tuple[Size, Size, Size]
+    """Peaks with no name: before the waves, among them, and after them."""
+    marked: tuple[str, ...]
+    least_clarity: float
+    """In SDs of the noise: how far a lesser wave must stand out at a level to be marked there."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +56,7 @@ class Norms:
     late_ms: float
     """How much later than the norm wave V is still looked for."""
     counted_from: Literal["I", "V"]
-    """The wave that is surest to be known, and from which the others get their names."""
+    """The wave that is surest to be known, and by which a response is read."""
     wave_width_ms: float
     """The SD of a Gaussian as wide as a wave."""
     trough_within_ms: float
@@ -30,6 +65,7 @@ class Norms:
     """Peak to trough. In averages with no response, "absent" rules out one of this size."""
     plausible_uv: tuple[float, float]
     """The least RMS noise of a living subject's average, and the largest response."""
+    train: Train
     muscle_ms: tuple[float, float] | None
     """Where the post-auricular muscle wave peaks."""
 
@@ -49,6 +85,28 @@ _ADULT = Norms(
     trough_within_ms=3.5,
     smallest_uv=0.12,
     plausible_uv=(0.002, 4.0),
+    train=Train(
+        before_v=(1, 0.73, 0.455, 0.17, 0),
+        scatter_ms=(0.15, 0.17, 0.12, 0.17, 0.12),
+        spreads_ms=((0.3, 0.3, 0.3, 0.3, 0.3), (0, 0.05, 0.1, 0.15, 0.2)),
+        faults=(
+            (0.25, (1.1, 1.1, 1.1, 1.1, 1.1)),  # a conductive loss
+            (0.1, (0.6, 1.0, 1.35, 1.8, 2.0)),  # cold, or prematurity
+            (0.1, (0, 0.6, 1.2, 1.2, 1.2)),  # a lesion of the nerve
+            (0.1, (0, 0, 0, 1.0, 1.3)),  # a lesion of the brainstem
+        ),
+        cut_off=0.005,
+        waves=(
+            Size(0.32, 0.7, 0.1),
+            Size(0.1, 0.65, 0.45),
+            Size(0.33, 0.6, 0.05),
+            Size(0.12, 0.7, 0.7),
+            Size(0.95, 0.3, 0.01),
+        ),
+        strays=(Size(0.1, 0.8, 0.05), Size(0.1, 0.7, 0.03), Size(0.15, 0.55, 0.25)),
+        marked=("I", "III", "V"),  # II and IV vary too much
+        least_clarity=2.5,
+    ),
     muscle_ms=(10.5, 17.0),
 )
 
@@ -83,11 +141,34 @@ _MOUSE = Norms(
     trough_within_ms=1.2,
     smallest_uv=0.6,
     plausible_uv=(0.012, 25.0),
+    train=Train(
+        before_v=(1, 0.78, 0.58, 0.31, 0),
+        scatter_ms=(0.1, 0.1, 0.13, 0.15, 0.2),
+        spreads_ms=((0.25, 0.25, 0.25, 0.25, 0.25), (0, 0.1, 0.17, 0.3, 0.4)),
+        faults=(
+            (0.7, (0.6, 0.6, 0.6, 0.6, 0.6)),  # a distant speaker, or a loss
+            (0.4, (0.3, 0.6, 0.85, 1.15, 1.6)),  # cold, or deep anaesthesia
+        ),
+        cut_off=0.005,
+        waves=(
+            Size(0.6, 0.5, 0.0005),
+            Size(0.8, 0.5, 0.03),
+            Size(0.45, 0.75, 0.1),
+            Size(0.55, 0.55, 0.1),
+            Size(0.33, 0.6, 0.1),
+        ),
+        strays=(Size(0.11, 0.6, 0.15), Size(0.11, 0.6, 0.15), Size(0.13, 0.6, 0.4)),
+        marked=NUMERALS,
+        least_clarity=0.5,
+    ),
     muscle_ms=None,
 )
 
 WAVE_INTERVALS = (0.23, 0.21, 0.28, 0.28)
 """In a mouse, from each wave to the next, as shares of the time from I to V."""
+
+PIP_DELAY_AT_DB = 35.0
+"""The level at which a pip has its stimulus's expected delay."""
 
 NORMS: dict[ProfileName, Norms] = {"adult": _ADULT, "infant": _INFANT, "mouse": _MOUSE}
 
@@ -97,7 +178,18 @@ def wave_v_norm(profile: Profile, level_db: float) -> tuple[float, float]:
     norms = NORMS[profile.name]
     mean_ms = float(np.interp(level_db, norms.levels_db, norms.wave_v_ms))
     sd_ms = float(np.interp(level_db, norms.levels_db, norms.wave_v_sd_ms))
-    return mean_ms + profile.stimulus_delay_ms, sd_ms
+    delay_ms = profile.stimulus_delay_ms
+    if profile.stimulus.startswith("pip"):
+        # Neely and others (1988): the cochlea's travel time falls fivefold in 100 dB.
+        delay_ms *= 5 ** ((PIP_DELAY_AT_DB - min(max(level_db, 0), 100)) / 100)
+    return mean_ms + delay_ms, sd_ms
+
+
+def waves_norm_ms(profile: Profile, level_db: float) -> Floats:
+    """The usual latencies of waves I-V."""
+    norms = NORMS[profile.name]
+    before_v_ms: Floats = norms.i_v_ms * np.array(norms.train.before_v)
+    return wave_v_norm(profile, level_db)[0] - before_v_ms
 
 
 def wave_v_range_ms(profile: Profile, level_db: float) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import pytest
 
 from abrd.analysis.profiles import PROFILES
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.waves import thresholds
+from support import silences
 from support.simulated_series import Recorder, judge_series
 
 ADULT = PROFILES["adult"]
@@ -30,11 +30,11 @@ def test_a_hearing_loss_is_bracketed(recorder, ear):
     assert found == ["present", "present", "present", "absent", "absent"]
 
 
-@pytest.mark.parametrize("silence", thresholds.SILENCES)
+@pytest.mark.parametrize("silence", silences.SILENCES)
 def test_no_response_is_never_present(silence):
     for seed in range(4):
-        options = thresholds.SILENCES[silence][1]
-        for level in thresholds.silent_levels(np.random.default_rng(seed), **options):
+        options = silences.SILENCES[silence][1]
+        for level in silences.silent_levels(np.random.default_rng(seed), **options):
             assert level.verdict != "present"
             assert level.wave_v is None
 

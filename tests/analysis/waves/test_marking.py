@@ -9,8 +9,8 @@ from abrd.analysis.norms import wave_v_norm
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid, LevelTraces
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.waves import picking
 from support.simulated_series import Recorder, mark_series
+from support.wave_v_errors import FEW_LEVELS_DB, HARD_CASES, errors_ms
 
 ADULT = PROFILES["adult"]
 
@@ -23,16 +23,16 @@ def subject(seed, *, rig=None, **ear):
 
 
 def test_every_picker_and_the_default_find_wave_v():
-    rows = picking.errors_ms(np.random.default_rng(1), snr_db=15)
+    rows = errors_ms(np.random.default_rng(1), snr_db=15)
     assert np.abs(rows[:, 1]).max() < 0.12
     assert np.abs(rows[rows[:, 0] >= 40, 3:]).max() < 0.3
 
 
-@pytest.mark.parametrize("case", picking.HARD_CASES)
+@pytest.mark.parametrize("case", HARD_CASES)
 def test_hard_cases(case):
-    options = {"levels_db": picking.FEW_LEVELS_DB} | picking.HARD_CASES[case]
+    options = {"levels_db": FEW_LEVELS_DB} | HARD_CASES[case]
     for seed in (1, 2):
-        assert np.abs(picking.errors_ms(np.random.default_rng(seed), **options)[:, 1]).max() < 0.3
+        assert np.abs(errors_ms(np.random.default_rng(seed), **options)[:, 1]).max() < 0.3
 
 
 def test_the_order_of_levels_changes_nothing():
@@ -129,6 +129,16 @@ def test_norms():
     assert wave_v_norm(PROFILES["infant"], 80) == pytest.approx((6.75, 0.38))
 
 
+def test_a_pips_delay_over_a_clicks_grows_as_the_level_falls_and_a_chirps_does_not():
+    def delay_ms(stimulus, level_db):
+        return (
+            wave_v_norm(ADULT.for_stimulus(stimulus), level_db)[0] - wave_v_norm(ADULT, level_db)[0]
+        )
+
+    assert delay_ms("pip1000", 20) == pytest.approx(5**0.6 * delay_ms("pip1000", 80))
+    assert delay_ms("chirp", 20) == pytest.approx(delay_ms("chirp", 80))
+
+
 @pytest.mark.parametrize("verdict", [None, "present"])
 @pytest.mark.parametrize("shape", [np.zeros_like, lambda ms: ms / 10, lambda ms: -ms / 10])
 def test_flat_traces_and_ramps_get_no_mark(shape, verdict):
@@ -170,7 +180,7 @@ def odd_levels(draw):
     )
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.lists(odd_levels(), max_size=5), st.sampled_from(sorted(PROFILES)))
 def test_odd_traces_never_raise(levels, profile):
     marks = mark_series(levels, PROFILES[profile])

@@ -15,8 +15,9 @@ from abrd.analysis.waves.published.series import pick_by_series
 from abrd.analysis.waves.published.template import pick_by_template
 from abrd.analysis.waves.published.tracking import track_rates
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.waves import muscle, tracking
 from support.simulated_series import Recorder, mark_series
+from support.tracking_tables import level_errors, rate_errors
+from support.wave_v_errors import false_muscle_waves
 
 ADULT = PROFILES["adult"]
 
@@ -86,7 +87,7 @@ def test_the_template_marks_a_response_and_seldom_noise(rng, ear):
 
 
 def test_tracking_recovers_the_papers_tables(ear):
-    for errors in (tracking.level_errors(ear), tracking.rate_errors(ear)):
+    for errors in (level_errors(ear), rate_errors(ear)):
         assert errors.max() < 1e-4
 
 
@@ -127,4 +128,4 @@ def test_a_muscle_wave_is_not_wave_v_even_where_the_sweeps_say_present(rng):
 
 
 def test_weak_and_silent_traces_seldom_show_muscle():
-    assert np.sum([muscle.false_alarms(np.random.default_rng(seed)) for seed in range(12)]) <= 1
+    assert np.sum([false_muscle_waves(np.random.default_rng(seed)) for seed in range(12)]) <= 1

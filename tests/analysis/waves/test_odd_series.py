@@ -9,8 +9,8 @@ from abrd.analysis.series import analyze_series, examine_series
 from abrd.analysis.traces import Grid
 from abrd.analysis.waves.marking import WAVES
 from abrd_drivers.simulation.ear import SimulatedEar
-from benchmarks.real.stress import changed
-from benchmarks.waves import thresholds
+from support import silences
+from support.known_waves import changed
 from support.simulated_series import Recorder
 
 LEVELS_DB = range(80, 0, -10)
@@ -97,7 +97,7 @@ def test_what_the_sweeps_called_a_response_is_not_called_steady_by_its_traces(gr
 
 def test_a_response_beside_a_pips_ringing_is_found():
     subject = Subject(delay_ms=2.0)
-    ringing_uv = 3 * thresholds.burst(np.random.default_rng(0), subject.times_ms)
+    ringing_uv = 3 * silences.burst(np.random.default_rng(0), subject.times_ms)
     levels = subject.levels(extra=lambda db: ringing_uv * 10 ** ((db - 80) / 20))
     result = analyze_series(levels, subject.rig.profile.for_stimulus("pip1000"))
     assert (result.threshold.notation(), codes(result)) == ("=40", [])
@@ -159,7 +159,7 @@ def test_wave_i_alone_is_marked_and_warned_of():
 
 def test_a_muscle_wave_at_a_loud_level_forbids_calling_the_ear_deaf():
     subject = Subject(threshold_db=None)
-    muscle_uv = 2 * thresholds.muscle(np.random.default_rng(0), subject.times_ms)
+    muscle_uv = 2 * silences.muscle(np.random.default_rng(0), subject.times_ms)
     result = subject.result(subject.levels(extra=lambda db: muscle_uv * (db == 80)))
     assert result.threshold.relation == "unknown"
     assert "louder level" in result.levels[1].reason
@@ -197,7 +197,7 @@ def test_a_humans_early_waves_are_marked_wherever_they_stand_out():
 
 def test_a_pips_artefact_is_no_microphonic():
     subject = Subject(threshold_db=None)
-    artefact_uv = thresholds.burst(np.random.default_rng(0), subject.times_ms + 0.9)
+    artefact_uv = silences.burst(np.random.default_rng(0), subject.times_ms + 0.9)
     (level,) = subject.levels([90], verdict="absent")
     level = replace(level, polarity_difference_uv=artefact_uv + subject.rig.noise_uv(0.015))
     assert examine_series([level], subject.rig.profile.for_stimulus("pip1000")).warnings == []

@@ -37,7 +37,7 @@ class Outline:
     def features(self) -> list[Feature]:
         return features(self.times_ms, self.wave_uv)
 
-    @property
+    @cached_property
     def clarity(self) -> float:
         return self.average.energy(self.response.features)
 
@@ -47,19 +47,16 @@ class Outline:
         trough = top + int(self.wave_uv[top : self._index(latency_ms + within_ms) + 1].argmin())
         return float(self.wave_uv[top] - self.wave_uv[trough]), self._error_uv(top, trough)
 
-    def rise_uv(self, latency_ms: float, within_ms: float) -> float:
-        top = self._index(latency_ms)
-        return float(
-            self.wave_uv[top] - self.wave_uv[self._index(latency_ms - within_ms) : top + 1].min()
-        )
+    def bumps_uv(self, width_ms: float) -> tuple[Floats, Floats, float]:
+        """How far a bump this wide stands out at each time, whatever the baseline does.
 
-    def prominence(self, latency_ms: float, width_ms: float) -> float:
-        """How far a bump this wide stands out of the trace itself, in SDs of its noise."""
-        offsets = (self.times_ms - latency_ms) / width_ms
-        probe = self.space.of_window((1 - offsets**2) * gaussian(offsets, 1.0))
-        average = self.average
-        variance = average.variance * probe @ average.colour.covariance @ probe
-        return float(probe @ average.features / np.sqrt(variance))
+        That is given for the outline, and for the trace itself with the SD of its noise.
+        """
+        phases = 2 * np.pi * self.space.frequencies_hz * width_ms / 1000
+        gains, average = phases**2 * gaussian(phases, 1.0), self.average
+        noise_uv = math.sqrt(average.variance * gains**2 @ average.colour.covariance.diagonal())
+        own_uv, seen_uv = self.space.waves_uv(gains * (self.response.features, average.features))
+        return own_uv, seen_uv, noise_uv
 
     def top_error_ms(self, latency_ms: float) -> float:
         """Noise moves a top by the noise's slope over the top's curvature."""

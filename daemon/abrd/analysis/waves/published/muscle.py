@@ -54,6 +54,10 @@ class Muscle:
     def wave_uv(self, times_ms: Floats) -> Floats:
         return np.asarray(self.heights_uv @ np.vstack(tuple(_gabors(times_ms, self.atoms))))
 
+    def covers(self, time_ms: float) -> bool:
+        """Whether the time lies within three SDs of an atom's centre."""
+        return bool(np.any(np.abs(time_ms - self.atoms[:, 0]) <= 3 * self.atoms[:, 1]))
+
     def left_behind(self, space: Space) -> Floats:
         """The covariance of what its removal may leave, or take from the response."""
         centres_ms = space.times_ms[:: len(space.times_ms) // 30]

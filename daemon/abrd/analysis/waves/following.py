@@ -1,0 +1,89 @@
+"""The named waves, followed from the clearest level up and down the series and marked on each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abrd.analysis.norms import NORMS, wave_v_norm
+from abrd.analysis.profiles import Profile
+from abrd.analysis.waves.naming import Name
+from abrd.analysis.waves.outline import Outline
+from abrd.analysis.waves.peaks import nearest
+from abrd.analysis.waves.stack import Stack
+from abrd_protocol.arrays import Floats
+from abrd_protocol.marks import NUMERALS, Wave
+
+
+def follow(
+    names: Sequence[Name | None], stack: Stack, outlines: Sequence[Outline], profile: Profile
+) -> list[list[Wave | None]]:
+    """Waves I-V of each level."""
+    width_ms = profile.broadening * NORMS[profile.name].wave_width_ms
+    marked: list[list[Wave | None]] = [[None] * len(names) for _ in outlines]
+    for levels in (range(stack.clearest, len(outlines)), range(stack.clearest, -1, -1)):
+        stacked_ms = np.array([name.latency_ms if name else np.inf for name in names])
+        for level in levels:
+            outline, expected_ms = outlines[level], stacked_ms + stack.lags_ms[level]
+            error_ms = float(np.hypot(stack.lag_errors_ms[level], width_ms / 2))
+            for wave, name in enumerate(names):
+                if name and (found := _wave(outline, wave, expected_ms, error_ms, profile)):
+                    marked[level][wave] = found.model_copy(update={"doubt": name.doubt})
+                    # The waves do not all move alike.
+                    stacked_ms[wave] += (found.latency_ms - expected_ms[wave]) / 2
+    levels_db = [outline.response.level_db for outline in outlines]
+    by_wave = [_unless_fixed(waves, levels_db, profile) for waves in zip(*marked, strict=True)]
+    return [list(waves) for waves in zip(*by_wave, strict=True)]
+
+
+def _unless_fixed(
+    waves: Sequence[Wave | None], levels_db: Sequence[float], profile: Profile
+) -> Sequence[Wave | None]:
+    """A nerve's wave comes later as the level falls. The hair cells' potentials do not."""
+    found = [
+        (wave, wave_v_norm(profile, db)[0])
+        for wave, db in zip(waves, levels_db, strict=True)
+        if wave
+    ]
+    if len(found) < 2:
+        return waves
+    (loud, loud_ms), (quiet, quiet_ms) = found[0], found[-1]
+    error_ms = np.hypot(loud.uncertainty_ms or 0, quiet.uncertainty_ms or 0)
+    if (
+        quiet.latency_ms - loud.latency_ms + 2 * error_ms >= 0.4 * (quiet_ms - loud_ms)
+        or quiet_ms - loud_ms < NORMS[profile.name].wave_width_ms
+    ):
+        return waves
+    doubt = "this peak hardly moves with level"
+    return [wave and wave.model_copy(update={"doubt": wave.doubt or doubt}) for wave in waves]
+
+
+def _wave(
+    outline: Outline, wave: int, expected_ms: Floats, error_ms: float, profile: Profile
+) -> Wave | None:
+    """On its top or shoulder, if this level shows it."""
+    norms, latency_ms = NORMS[profile.name], float(expected_ms[wave])
+    width_ms, main = profile.broadening * norms.wave_width_ms, NUMERALS[wave] == norms.counted_from
+    if NUMERALS[wave] not in norms.train.marked or latency_ms > outline.times_ms[-1] - width_ms:
+        return None
+    top = nearest(outline.features, latency_ms, 1.5 * width_ms)
+    # Where two waves have fused, the top goes to the nearer.
+    if top and np.abs(expected_ms - top.latency_ms).argmin() == wave:
+        trust = 1 / (1 + (outline.top_error_ms(top.latency_ms) / error_ms) ** 2)
+        latency_ms += trust * (top.latency_ms - latency_ms)
+    elif not main:
+        return None
+    within_ms = profile.broadening * norms.trough_within_ms
+    if not main:
+        # The outline leans on what is usual, so a lesser wave must stand out in the trace itself.
+        _, seen_uv, noise_uv = outline.bumps_uv(width_ms)
+        clarity = np.interp(latency_ms, outline.times_ms, seen_uv) / noise_uv
+        if clarity < norms.train.least_clarity or (
+            profile.broadening >= 2 and norms.counted_from == "V"
+        ):
+            return None
+        within_ms = min(within_ms, 7 * width_ms)
+    within_ms = max(min([within_ms, *(expected_ms[wave + 1 :] - latency_ms)]), 0)
+    size_uv, error_uv = outline.fall_uv(latency_ms, within_ms)
+    if size_uv <= max(1.5 * error_uv, 0.03 * np.ptp(outline.wave_uv)):
+        return None
+    return outline.wave(latency_ms, within_ms, error_ms)
