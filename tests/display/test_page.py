@@ -34,6 +34,16 @@ def peak_and_height_px(page, selector):
     return points[heights.index(min(heights))][0], max(heights) - min(heights)
 
 
+def test_a_wave_in_doubt_is_queried_wherever_it_is_drawn(scripted, page):
+    wave = Wave(latency_ms=6, amplitude_nv=500, doubt="this peak may be wave III")
+    marks = events.WavesMarked(marks=Marks(level_db=60, wave_v=wave))
+    scripted.begin(averages(60, bump_uv(6, 0.5), verdict="present"), decided(60, "present"), marks)
+    expect(page.locator(".level.present")).to_contain_text("V? 6.00 ms")
+    expect(page.locator(".mark.doubted text")).to_have_text("V?")
+    expect(page.locator(".mark.doubted title")).to_contain_text("may be wave III")
+    expect(page.locator("#latency-plot .query")).to_have_count(1)
+
+
 def test_traces_marks_and_scale_bar_agree(scripted, page):
     muscle_uv = bump_uv(12, 3)
     both_uv = [wave + muscle for wave, muscle in zip(bump_uv(6, 0.5), muscle_uv, strict=True)]

@@ -2,6 +2,7 @@
 
 import re
 import stat
+from dataclasses import replace
 
 import matplotlib.style
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.image import imread
 from abrd.recording.reader import Recording
 from abrd.recording.reviews import add_review
 from abrd.report.document import write_report
+from abrd.report.findings import read_findings
+from abrd.report.page import draw_page
 from abrd_drivers.errors import InputError
 from abrd_protocol.commands import Review, Start
 from abrd_protocol.results import Notice
@@ -180,3 +183,19 @@ def test_a_page_tells_the_exposure_and_what_its_files_lack(relabel):
     assert "The left ear was not tested: this folder has no recording of it." in text
     assert "damaged or cut at bytes 0 to 100" in text
     assert "review.json is damaged or cut" in text
+
+
+def test_a_wave_in_doubt_is_queried_and_explained(recording):
+    def doubted(level):
+        wave = level.wave_v and level.wave_v.model_copy(update={"doubt": "it may be wave III"})
+        return level.model_copy(update={"wave_v": wave})
+
+    findings = read_findings(Recording(recording.path))
+    levels = [doubted(row.automatic) for row in findings.rows]
+    pairs = zip(findings.rows, levels, strict=True)
+    rows = [replace(row, automatic=level, reviewed=level) for row, level in pairs]
+    result = findings.reviewed.model_copy(update={"levels": levels})
+    findings = replace(findings, rows=rows, automatic=result, reviewed=result)
+    text = Page(draw=lambda: draw_page(findings, "Page 1 of 1")).text
+    assert f"{levels[0].wave_v.latency_ms:.2f}?" in text and " V? " in text
+    assert "Wave V in doubt: it may be wave III." in text

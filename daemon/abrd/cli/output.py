@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from abrd.formats.text.labels import describe, describe_test, level_unit_of
+from abrd_protocol.marks import doubts_of
 from abrd_protocol.results import Result
 from abrd_protocol.words import describe_exposure, describe_threshold
 
@@ -45,6 +46,8 @@ def print_result(result: Result, *, as_json: bool) -> None:
     for level in result.levels:
         if level.verdict == "inconclusive" and level.reason:
             console.print(plain(f"{level.level_db:g} {unit}: {level.reason}", "dim"))
+    for doubt in doubts_of(result.levels):
+        console.print(plain(doubt, "yellow"))
     for notice in result.warnings:
         console.print(plain(f"Warning: {notice.message}", "yellow"))
     if result.exposure:
@@ -81,14 +84,15 @@ def _level_table(result: Result, unit: str) -> Table:
     for title in (unit, "Verdict", "Sweeps", "Rejected", "Noise nV", f"{name} ms", f"{name} nV"):
         table.add_column(title, justify="left" if title == "Verdict" else "right")
     for level in result.levels:
-        wave = level.wave_i if mouse else level.wave_v
+        wave = level.waves.get(name)
+        query = "?" if wave and wave.doubt else ""
         table.add_row(
             f"{level.level_db:g}",
             Text(level.verdict, style=VERDICT_STYLES[level.verdict]),
             figure(level.sweeps_used),
             figure(level.sweeps_rejected),
             figure(level.residual_noise_nv),
-            figure(wave.latency_ms if wave else None, 2),
-            figure(wave.amplitude_nv if wave else None),
+            figure(wave.latency_ms if wave else None, 2) + query,
+            figure(wave.amplitude_nv if wave else None) + query,
         )
     return table

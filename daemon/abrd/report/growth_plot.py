@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from abrd.report.findings import Findings
-from abrd.report.latency_plot import dress
+from abrd.report.latency_plot import dress, query
 from abrd_protocol.model import centre_frequency_hz
 
 
@@ -13,7 +13,9 @@ def draw_growth_plot(axes: Axes, tracks: Sequence[Findings]) -> None:
     """With the operator's changes. Only a level with a response has a point."""
     for findings in tracks:
         present = [level for level in findings.reviewed.levels if level.verdict == "present"]
-        points = [(e.level_db, e.wave_i.amplitude_nv / 1000) for e in present if e.wave_i]
+        waves = [(level.level_db, level.wave_i) for level in present if level.wave_i]
+        points = [(level_db, wave.amplitude_nv / 1000) for level_db, wave in waves]
+        query(axes, [point for point, (_, wave) in zip(points, waves, strict=True) if wave.doubt])
         frequency_hz = centre_frequency_hz(findings.run.stimulus)
         name = f"{frequency_hz / 1000:g} kHz" if frequency_hz else findings.run.stimulus
         if points:

@@ -32,6 +32,7 @@ def draw_latency_plot(axes: Axes, findings: Findings) -> None:
             markersize=4.5,
             linewidth=0.9,
         )
+    query(axes, [(e.level_db, e.wave_v.latency_ms) for e in levels if e.wave_v and e.wave_v.doubt])
     if moved:
         axes.plot(*zip(*moved, strict=True), "D", color=OPERATOR, markersize=3.5, label="operator")
     if not marked + moved:
@@ -60,6 +61,12 @@ def _label(axes: Axes, findings: Findings, points: list[tuple[float, float]]) ->
     axes.set_xlim(min(levels_db) - 4, max(levels_db) + 4)
     axes.set_ylim(min(latencies_ms) - 0.3, max(latencies_ms) + 0.3)
     dress(axes, findings.unit, "ms", "upper right")
+
+
+def query(axes: Axes, points: list[tuple[float, float]]) -> None:
+    """Puts a question mark beside the points of waves that are in doubt."""
+    for point in points:
+        axes.annotate("?", point, (2.5, 2.5), textcoords="offset points", size=7)
 
 
 def dress(

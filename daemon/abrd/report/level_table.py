@@ -72,12 +72,12 @@ def _draw_row(
 
 
 def _cells(level: LevelResult, by: str) -> list[str]:
-    sized = level.wave_i if by == "I" else level.wave_v
+    sized, i_v_ms = level.waves.get(by), level.intervals.i_v_ms if level.intervals else None
     return [
         "moved on" if level.on_purpose else level.verdict,
         *map(_latency, (level.wave_i, level.wave_iii, level.wave_v)),
-        _figure(level.intervals.i_v_ms if level.intervals else None, 2),
-        _figure(sized.amplitude_nv if sized else None),
+        _figure(i_v_ms, 2) + (_query(level.wave_i, level.wave_v) if i_v_ms else ""),
+        _figure(sized.amplitude_nv if sized else None) + _query(sized),
         *map(_figure, (level.residual_noise_nv, level.sweeps_used, level.sweeps_rejected)),
     ]
 
@@ -90,7 +90,11 @@ def _changed_cells(row: LevelRow, by: str) -> list[str]:
 
 
 def _latency(wave: Wave | None) -> str:
-    return _figure(wave.latency_ms if wave else None, 2)
+    return _figure(wave.latency_ms if wave else None, 2) + _query(wave)
+
+
+def _query(*waves: Wave | None) -> str:
+    return "?" if any(wave and wave.doubt for wave in waves) else ""
 
 
 def _figure(value: float | None, digits: int = 0) -> str:

@@ -6,6 +6,7 @@ from abrd.report import wording
 from abrd.report.findings import Findings
 from abrd.report.lettering import at_most, wrap
 from abrd.report.sheet import GREY, INK, OPERATOR, Pen, Sheet
+from abrd_protocol.marks import doubts_of
 
 TITLES_MM = 21.0
 SIZES_PT = (7, 6)
@@ -39,6 +40,7 @@ class Notes:
     def _wrapped(self, most_lines: int) -> list[tuple[str, str, str]]:
         sections = (
             ("Warnings", wording.warnings(self._findings) or ["None."], INK, LINES_A_NOTE[0]),
+            ("Waves", doubts_of(self._findings.reviewed.levels), INK, most_lines),
             ("Operator", wording.changes(self._findings), OPERATOR, most_lines),
             ("Inconclusive", wording.doubts(self._findings), INK, most_lines),
         )

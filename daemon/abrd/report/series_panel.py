@@ -13,7 +13,7 @@ from abrd.report.findings import EAR_COLOURS
 from abrd.report.lettering import at_most, drawable, width_mm, wrap
 from abrd.report.sheet import GREY, INK, RULE, Box, Pen, Sheet
 from abrd_protocol.arrays import Floats
-from abrd_protocol.marks import Wave
+from abrd_protocol.marks import Wave, doubts_of
 from abrd_protocol.results import LevelResult, Result
 
 WARNING, SHADE = "#8a4b00", "#f1f3f5"
@@ -52,7 +52,8 @@ def draw_series(sheet: Sheet, box: Box, analysed: AnalysedSeries) -> None:
     top_mm = sheet.lines(box.left, top_mm, [f"Threshold {threshold_text(result)}"], Pen(7.5))
     top_mm = sheet.lines(box.left, top_mm, [_end_of(result.source or "", box.width)], SOURCE_PEN)
     pen = Pen(5.5, WARNING)
-    notes = [line for n in result.warnings for line in wrap(n.message, box.width, pen.size_pt)]
+    notes = [*(notice.message for notice in result.warnings), *doubts_of(result.levels)]
+    notes = [line for note in notes for line in wrap(note, box.width, pen.size_pt)]
     notes = at_most(notes, WARNING_LINES)
     bottom_mm = box.bottom - len(notes) * pen.line_mm - AXIS_MM
     bottom_mm = min(bottom_mm, top_mm + TALLEST_ROW_MM * (len(result.levels) + 1))
@@ -142,7 +143,9 @@ class _Waterfall:
                 x_mm, y_mm = zip(*found, strict=True)
                 style = {"linewidth": 0, "markeredgewidth": 0, "markersize": 2.6, "zorder": 4}
                 self._sheet.plot(x_mm, y_mm, colour, marker=marker, **style)
-                self._sheet.text(x_mm[0], y_mm[0] - 1.7, name, Pen(5, colour, align="center"))
+                waves = (level.waves.get(name) for level in self._result.levels)
+                title = f"{name}?" if any(wave and wave.doubt for wave in waves) else name
+                self._sheet.text(x_mm[0], y_mm[0] - 1.7, title, Pen(5, colour, align="center"))
 
     def _draw_axes(self) -> None:
         sheet, box = self._sheet, self._box

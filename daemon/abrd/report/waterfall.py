@@ -107,13 +107,9 @@ class Waterfall:
             self._sheet.plot(x_mm, middle_mm - rise_mm, ink, alpha=alpha, linewidth=0.7)
 
     def _draw_marks(self, row: LevelRow, traces: AverageArrays, middle_mm: float) -> None:
-        level = row.automatic
+        named = row.automatic.waves.items()
         marks: list[tuple[Wave | None, str, str]] = [
-            (level.wave_i, "I", INK),
-            (level.wave_ii, "II", INK),
-            (level.wave_iii, "III", INK),
-            (level.wave_iv, "IV", INK),
-            (level.wave_v, "V", INK),
+            *((wave, f"{name}?" if wave.doubt else name, INK) for name, wave in named),
             *((new, "", OPERATOR) for _, new in row.changed_waves.values()),
         ]
         top_mm = self._rise_mm(np.maximum(traces.a_uv, traces.b_uv), traces)

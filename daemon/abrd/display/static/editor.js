@@ -39,7 +39,8 @@ export function drawEditor(shown, shownRows) {
 function describe(level, wave) {
   const mark = level[fieldOf(wave)];
   const where = mark ? `, ${wave} at ${milliseconds(mark.latency_ms)}` : "";
-  return `Automatic: ${level.verdict}${where}. ${sentence(level.reason)}`;
+  const doubt = mark?.doubt ? `, but ${mark.doubt}` : "";
+  return `Automatic: ${level.verdict}${where}${doubt}. ${sentence(level.reason)}`;
 }
 
 /** The highest point near where the wave is expected: somewhere to start dragging from. */

@@ -1,7 +1,7 @@
 // Wave I's size against level, by which a mouse's auditory nerve is judged.
 
 import { svg } from "./dom.js";
-import { earSymbol, label, levelAxes, line, polyline, roundBelow, sizeOf } from "./plot.js";
+import { earSymbol, label, levelAxes, line, polyline, query, roundBelow, sizeOf } from "./plot.js";
 import { shortName } from "./words.js";
 
 const LEAST_TOP_UV = 0.5;
@@ -13,7 +13,7 @@ export function drawGrowth(plot, tracks) {
   const curves = tracks.map(({ rows }) =>
     rows
       .filter((row) => row.verdict === "present" && row.waves.I?.amplitude_nv != null)
-      .map((row) => [row.levelDb, row.waves.I.amplitude_nv / 1000]),
+      .map((row) => [row.levelDb, row.waves.I.amplitude_nv / 1000, row.waves.I.doubt]),
   );
   const topUv = 1.1 * Math.max(LEAST_TOP_UV, ...curves.flat().map(([, sizeUv]) => sizeUv));
   const size = sizeOf(plot);
@@ -38,5 +38,6 @@ export function drawGrowth(plot, tracks) {
       label("detail", KEY_PX + 21, y + 4, shortName(info.stimulus)),
     );
   });
-  plot.replaceChildren(...axes, ...drawn);
+  const doubted = curves.flat().filter(([, , doubt]) => doubt);
+  plot.replaceChildren(...axes, ...drawn, ...doubted.map((point) => query(place(point))));
 }

@@ -2,7 +2,7 @@
 
 import { byId, setText, show } from "./dom.js";
 import { drawGrowth } from "./growth.js";
-import { earSymbol, levelAxes, polyline, sizeOf } from "./plot.js";
+import { earSymbol, levelAxes, polyline, query, sizeOf } from "./plot.js";
 
 const BAND_SD = 2;
 const DEFAULT_SPAN_MS = [5, 10];
@@ -13,9 +13,8 @@ export function drawLatency(rows, { info, norm }, rig) {
   setText("latency-title", isMouse ? "Wave I growth, µV" : "Wave V latency, ms");
   show("norm-key", norm.length && !isMouse);
   if (isMouse) return drawGrowth(plot, [{ info, rows }]);
-  const points = rows
-    .filter((row) => row.verdict === "present" && row.waves.V)
-    .map((row) => [row.levelDb, row.waves.V.latency_ms]);
+  const marked = rows.filter((row) => row.verdict === "present" && row.waves.V);
+  const points = marked.map((row) => [row.levelDb, row.waves.V.latency_ms]);
   const edge = (side) => norm.map((at) => [at.level_db, at.mean_ms + side * BAND_SD * at.sd_ms]);
   const band = [...edge(1), ...edge(-1).reverse()];
   const spanMs = spanOf([...points, ...band].map(([, latencyMs]) => latencyMs));
@@ -28,6 +27,7 @@ export function drawLatency(rows, { info, norm }, rig) {
     polyline("norm-mean", edge(0).map(place)),
     polyline("trace a", points.map(place)),
     ...points.map(place).map((at) => earSymbol(info.ear, at, 6)),
+    ...points.filter((_, at) => marked[at].waves.V.doubt).map((point) => query(place(point))),
   );
 }
 

@@ -63,3 +63,6 @@ export function earSymbol(ear, [x, y], r) {
   const cross = `M${-r} ${-r}L${r} ${r}M${r} ${-r}L${-r} ${r}`;
   return ear === "left" ? svg("path", { ...common, d: cross }) : svg("circle", { ...common, r });
 }
+
+/** Stands beside the point of a wave that is in doubt. */
+export const query = ([x, y]) => label("detail query", x + 6, y - 6, "?");

@@ -154,7 +154,7 @@ function automaticMarks(row, frame, index) {
 /** Among crowded rows a wave is named once, where it first shows. */
 function waveMarks(rows, frame, index) {
   const row = rows[index];
-  const doubt = row.verdict === "present" ? "" : "?";
+  const query = (wave) => (row.verdict === "present" && !wave.doubt ? "" : "?");
   const isNamed = (name) => !frame.crowded || rows.findIndex((each) => each.waves[name]) === index;
   return Object.entries(row.waves)
     .filter(([, wave]) => wave)
@@ -162,11 +162,12 @@ function waveMarks(rows, frame, index) {
       svg(
         "g",
         {
-          class: `mark wave-${name.toLowerCase()}`,
+          class: `mark wave-${name.toLowerCase()}${wave.doubt ? " doubted" : ""}`,
           transform: pointingAt(wave, row, frame, index),
         },
+        wave.doubt && svg("title", {}, `Wave ${name} in doubt: ${wave.doubt}`),
         svg("path", { d: ARROW }),
-        isNamed(name) && label("", 0, frame.crowded ? -8 : -12, name + doubt),
+        isNamed(name) && label("", 0, frame.crowded ? -8 : -12, name + query(wave)),
       ),
     );
 }
@@ -185,12 +186,14 @@ function captions(row, { right, rowPx, middle, crowded }, index, { paused, mainW
 
 function detailsOf({ waves, averages, marks, changed }, mainWave) {
   const wave = waves[mainWave];
+  const query = (...names) => (names.some((name) => waves[name]?.doubt) ? "?" : "");
+  const [name, intervalMs] = [mainWave + query(mainWave), marks.intervals?.i_v_ms];
   return [
-    wave && `${mainWave} ${milliseconds(wave.latency_ms)}, ${whole(wave.amplitude_nv)} nV`,
+    wave && `${name} ${milliseconds(wave.latency_ms)}, ${whole(wave.amplitude_nv)} nV`,
     changed && "Changed by operator",
     marks.muscle_wave && "Muscle wave removed",
     averages && `${whole(averages.sweeps_used)} sweeps`,
     averages?.residual_noise_nv != null && `Noise ${whole(averages.residual_noise_nv)} nV`,
-    marks.intervals?.i_v_ms != null && waves.I && `I–V ${milliseconds(marks.intervals.i_v_ms)}`,
+    intervalMs != null && waves.I && `I–V${query("I", "V")} ${milliseconds(intervalMs)}`,
   ].filter(Boolean);
 }

@@ -127,6 +127,7 @@ def _level_cells(level: LevelResult, automatic: LevelResult, change: Change | No
         "automatic_verdict": automatic.verdict,
         "reason": _text(level.reason),
         "note": _text(change.note) if change else None,
+        **{f"{name}_doubt": _text(wave.doubt if wave else None) for name, wave in waves.items()},
     }
 
 
