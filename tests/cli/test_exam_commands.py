@@ -117,6 +117,15 @@ def test_a_users_own_battery_is_started_and_steered_from_the_terminal(tmp_path):
     assert [result.threshold.notation() for result in results] == ["<=30", "<=30", "<=50"]
 
 
+def test_a_budget_that_leaves_an_ear_untested_is_a_failure_of_the_command(tmp_path):
+    options = ("--stimulus", "pip4000,pip2000", "--ear", "both", "--one-at-a-time", "--budget", 1)
+    with simulated_daemon(tmp_path, simulation={"threshold_db": 10}) as daemon:
+        done = run("start", *options, "--address", daemon.address)
+    assert done.status == 1
+    assert "left ear, 2000 Hz tone pip" in done.stderr.rpartition("abrd: not tested: ")[2]
+    assert "0 of 4 tracks done, 4 out of time" in done.stdout
+
+
 def test_a_battery_passes_through_three_processes(tmp_path):
     head = ("--two-earphones", "--right", 10, "--left", "10,10,10,45", "--noise-uv", 0.3)
     with (

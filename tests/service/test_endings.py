@@ -189,6 +189,8 @@ def test_a_plain_start_of_both_ears_is_one_exam_with_a_recording_for_each(baby):
         recording = Recording(booth.recordings / result.run.recording)
         assert (result.screening, result.run.track) == ("pass", None)
         assert recording.outcome().result == recording.replay().result == result
+        arrays = abrd.open_recording(recording.path)
+        assert (len(arrays.eeg()), len(arrays.clicks().level_db)) == (1, result.sweeps_total)
     assert [(each.run.ear, each.interrupted) for each in booth.listed()] == [
         ("left", False),
         ("right", False),

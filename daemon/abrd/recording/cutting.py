@@ -58,7 +58,7 @@ def cut_again(
     Those after the run's end are left out, and those that are in no average.
     """
     cutter = _Cutter(recording, band_pass, track)
-    for item in recording.inputs():
+    for item in recording.own_inputs():
         yield item, cutter.feed(item)
 
 
@@ -98,8 +98,7 @@ class _Cutter:
         self._cutter = EpochCutter(tracks, recording.header.stream)
         self._channels = max(max(track.amplifier.eeg_channels) for track in tracks)
         self._as_sent_uv: dict[float, Floats32] = {}
-        self._own = own = recording.exam.own
-        outcomes = dict(zip(own, recording.stored_outcomes() or (), strict=False))
+        outcomes = dict(zip(recording.exam.own, recording.stored_outcomes() or (), strict=False))
         self._left = {number: each.result.sweeps_total for number, each in outcomes.items()}
         self._left_out = {number: each.left_out for number, each in outcomes.items()}
         runs = {view.track: view.run_as_ended() for view in recording.tracks()}
@@ -112,7 +111,6 @@ class _Cutter:
         cuts = (
             self._cut(number, [o for o in epochs.onsets if o.click.track == number], sweeps)
             for number, sweeps in epochs.sweeps.items()
-            if number in self._own
         )
         return [cut for cut in cuts if len(cut.sweeps)]
 

@@ -2,11 +2,12 @@
 
 import copy
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 
 from abrd.disk.text import open_input
 from abrd.engine.engine import Engine
-from abrd.engine.inputs import Abort, Input
+from abrd.engine.inputs import Abort, Input, Restarted
 from abrd.engine.outcome import Outcome, conclude_all
 from abrd.engine.settings import TrackSettings
 from abrd.recording.frames import MARKER, Damage, read_frames
@@ -103,6 +104,17 @@ class Recording:
                 continue  # damage took the record that announced this stream
             if not (isinstance(record, Header | Decision | Outcome) or self._is_stray(record)):
                 yield record
+
+    def own_inputs(self) -> Iterator[Input]:
+        """The same, less the first ear's part where this is a plain run's second ear."""
+        first = self.exam.own[0]
+
+        def is_earlier(item: Input) -> bool:
+            if isinstance(item, Played):  # in case damage took the record of the restart
+                return all(click.track < first for click in item.clicks)
+            return not (isinstance(item, Restarted) and first in (item.tracks or ()))
+
+        return dropwhile(is_earlier, self.inputs()) if first else self.inputs()
 
     def _is_stray(self, item: Input) -> bool:
         """It names a track that this exam does not have."""

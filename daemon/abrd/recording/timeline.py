@@ -136,7 +136,7 @@ def read_parts(recording: Recording, parts: list[Stretch]) -> Iterator[Iterator[
 
     def pieces() -> Iterator[tuple[int, Floats32]]:
         layout = _Layout(recording.header.stream)
-        for item in recording.inputs():
+        for item in recording.own_inputs():
             for rows_uv in layout.place(item):
                 index = len(layout.parts) - 1
                 # A run that is still going has grown since the survey.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from abrd.engine.outcome import INTERRUPTED
 from abrd.formats.export.job import is_simulated
 from abrd.report import wording
 from abrd.report.findings import EAR_COLOURS, Findings
@@ -58,9 +59,12 @@ class _Front:
         if is_simulated(first.header):
             self._top_mm = draw_banner(sheet, self._top_mm, wording.SIMULATED, "#ffe9a8")
         results = [each.automatic for each in self._summary.tracks]
-        if reasons := dict.fromkeys(wording.sentence(r.reason) for r in results if r.cut_short):
+        if any(result.cut_short for result in results):
+            reasons = (r.reason for r in results if r.levels and r.ending in INTERRUPTED)
             progress = describe_progress(result.ending for result in results)
-            text = f"INCOMPLETE. {' '.join(reasons)} {progress}."
+            text = " ".join(
+                map(wording.sentence, dict.fromkeys(("INCOMPLETE", *reasons, progress)))
+            )
             self._top_mm = draw_banner(sheet, self._top_mm, text, "#ffd5c2")
 
     def _draw_plots(self, height_mm: float) -> None:
@@ -108,7 +112,7 @@ class _Front:
         run, result, pen = line.findings.run, line.findings.reviewed, self._pen
         doubts = ", ".join(f"{title} ({number})" for number, title in line.doubts)
         estimate = _span(result.threshold_ehl) if result.threshold_ehl else ""
-        measured = _span(result.threshold) or "none found"
+        measured = _span(result.threshold) or "not known"
         if run.mode == "screen":
             level_db = line.findings.settings.plan.levels_db[0]
             measured, estimate = f"{result.screening or 'no result'} at {level_db:g}", ""

@@ -148,3 +148,12 @@ def test_sweeps_that_miss_the_response_are_refused(start_ms, size):
 def test_bad_criteria_are_named(setting):
     with pytest.raises(ValidationError, match=next(iter(setting))):
         Criteria(**setting)
+
+
+def test_a_level_that_is_set_after_the_budget_was_overspent_takes_no_sweep_back():
+    live = Live(assessment("level", (60,), time_budget_s=1, stop_at_verdict=False), hearing())
+    run = live.until_silent().run
+    run.extend(live.fed[-1])
+    counts = run.accepted, run.rejected
+    assert run.set_level(40) == run.add(live.fed[-1]) == []
+    assert (run.life.ending, run.accepted, run.rejected) == ("out_of_time", *counts)

@@ -1,8 +1,8 @@
 """An earphone that has fallen out looks like a loss. This tells the two apart.
 
-Before a search plays a loud level in an ear that has answered another sound, that sound is played
-again. If the answer is gone, the exam asks the operator, and repeats what it measured meanwhile.
-If it stays gone, the operator may go on, and the ear's results then carry a doubt.
+Before a search plays a loud level, or its top one, in an ear that has answered another sound, that
+sound is played again. If the answer is gone, the exam asks the operator, and repeats what it
+measured meanwhile. If it stays gone, the operator may go on, with a doubt on the ear's results.
 """
 
 from collections.abc import Sequence
@@ -28,15 +28,18 @@ class EarphoneCheck:
         """The track whose sound is being played again."""
         self._gone_at = -1
         """The stimulus at which the ear was found to answer no longer."""
-        self._second_time: Notice | None = None
-        """The doubt that stands if the operator now goes on."""
+        self._doubt = ""
+        self._times_gone = 0
+        """How often in a row the answer was found to be gone."""
         self.request: Request | None = None
-        self.doubts: list[Notice] = []
 
-    def confirm(self) -> None:
-        self.request = None
-        if self._second_time:
-            self.doubts = [self._second_time]
+    @property
+    def doubts(self) -> list[Notice]:
+        return [Notice(code="earphone", message=self._doubt)] if self._is_gone else []
+
+    @property
+    def _is_gone(self) -> bool:
+        return self._answered_at < self._gone_at
 
     def holds(self, track: Track) -> bool:
         """True if this track must wait for the ear to answer again."""
@@ -59,13 +62,15 @@ class EarphoneCheck:
         return max(track.answered_at for track in self._tracks)
 
     def _needs_check(self, track: Track) -> bool:
-        if self.doubts or track not in self._tracks or not track.has_work:
+        if track not in self._tracks or not track.has_work:
             return False
-        if self._answered_at < self._gone_at:
-            return True
+        if self._is_gone:
+            return self._times_gone == 1 or self.request is not None
         level_db, played_at = track.assessment.level_db, track.played_at
         climbs = track.settings.plan.mode == "search" and track.threshold.upper_db is None
-        if not climbs or level_db is None or level_db <= LOUD_DB or level_db == track.steered_db:
+        if not climbs or level_db is None or level_db == track.steered_db:
+            return False
+        if level_db <= LOUD_DB and level_db < track.settings.top_db:
             return False
         return level_db not in played_at and self._answered_at < max(played_at.values(), default=0)
 
@@ -89,12 +94,12 @@ class EarphoneCheck:
             f"{check.levels_db[0]:g} dB {witness.run.unit}."
         )
         message = f"{gone} Its earphone may have fallen out. Put it back, and then resume."
-        if self._answered_at < self._gone_at:
-            doubt = "Its earphone may have been out of place, so a loss here is not shown."
-            self._second_time = Notice(code="earphone", message=f"{gone} {doubt}")
+        self._times_gone = self._times_gone + 1 if self._is_gone else 1
+        if self._times_gone > 1:
             message = (
                 f"{gone} Check the earphone again. To go on, with a doubt on this ear, resume."
             )
+        self._doubt = f"{gone} Its earphone may have been out of place, so a loss is not shown."
         self._gone_at = witness.heard_until
         self.request = Request(what="earphone", ear=self._ear, message=message)
         since = self._answered_at

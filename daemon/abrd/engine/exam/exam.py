@@ -113,7 +113,7 @@ class Exam:
     def confirm(self) -> None:
         """The operator has done what was asked."""
         if self.request and self.request.what == "earphone":
-            self.earphones[self.request.ear].confirm()
+            self.earphones[self.request.ear].request = None
         elif self.request:
             self.placement.confirm(self.request)
 
