@@ -8,7 +8,7 @@ from abrd.analysis.series import examine_series
 from abrd.engine.engine import Engine
 from abrd.engine.settings import ExamSettings
 from abrd.engine.track.assessment import Assessment
-from abrd.engine.track.track import LeftOut
+from abrd.engine.track.recheck import LeftOut
 from abrd_protocol.events import Averages
 from abrd_protocol.model import Ear, Ending
 from abrd_protocol.results import Notice, Result
@@ -31,7 +31,7 @@ def conclude_all(engine: Engine, notices: Sequence[Notice] = ()) -> list[Outcome
         ears = () if next_ear_follows(track.life.ending) else track.run.next_ears
         result = engine.result(track.number, [*notices, *untested_ears(ears)])
         outcome = conclude(track.assessment, result, track.settings.plan.expectations)
-        outcomes.append(replace(outcome, left_out=tuple(track.left_out)))
+        outcomes.append(replace(outcome, left_out=tuple(track.recheck.left_out)))
     return outcomes
 
 

@@ -48,25 +48,35 @@ class EarphoneCheck:
 
     def review(self) -> Told:
         told = self._conclude(self._witness) if self._witness else []
-        able = (t for t in self._tracks if t.life.stage is not Stage.OVER and t.clearest_response)
-        best = max(able, key=lambda t: t.clearest_response or (), default=None)
-        if best is None or not any(map(self._needs_check, self._tracks)):
+        answers = [
+            (track, level)
+            for track in self._tracks
+            if track.life.stage is not Stage.OVER and not track.threshold.unproven
+            for level in track.assessment.responses()
+            if level.level_db <= LOUD_DB
+        ]
+        if not answers or not any(map(self._needs_check, self._tracks)):
             self.request = None
-            self._call(None)
+            self._release()
         elif not self.request and (not self._witness or self._witness.life.stage is Stage.OVER):
-            self._call(best)
+            self._release()
+            # The one with the most evidence a sweep is the quickest to find again.
+            self._witness, level = max(
+                answers, key=lambda a: a[1].finding.log_present / a[1].accepted
+            )
+            self._witness.recheck.begin(level)
         return told
 
     @property
     def _answered_at(self) -> int:
-        return max(track.answered_at for track in self._tracks)
+        return max(track.recheck.answered_at for track in self._tracks)
 
     def _needs_check(self, track: Track) -> bool:
         if track not in self._tracks or not track.has_work:
             return False
         if self._is_gone:
             return self._times_gone == 1 or self.request is not None
-        level_db, played_at = track.assessment.level_db, track.played_at
+        level_db, played_at = track.assessment.level_db, track.recheck.played_at
         climbs = track.settings.plan.mode == "search" and track.threshold.upper_db is None
         if not climbs or level_db is None or level_db == track.steered_db:
             return False
@@ -74,19 +84,16 @@ class EarphoneCheck:
             return False
         return level_db not in played_at and self._answered_at < max(played_at.values(), default=0)
 
-    def _call(self, witness: Track | None) -> None:
+    def _release(self) -> None:
         if self._witness:
-            self._witness.check = None
-        if witness:
-            witness.begin_check()
-        self._witness = witness
+            self._witness.recheck.assessment, self._witness = None, None
 
     def _conclude(self, witness: Track) -> Told:
-        check = witness.check
+        check = witness.recheck.assessment
         assert check
         if not check.finished:
             return []
-        self._call(None)
+        self._release()
         if check.threshold.upper_db is not None:
             return []
         gone = (
@@ -100,7 +107,9 @@ class EarphoneCheck:
                 f"{gone} Check the earphone again. To go on, with a doubt on this ear, resume."
             )
         self._doubt = f"{gone} Its earphone may have been out of place, so a loss is not shown."
-        self._gone_at = witness.heard_until
+        self._gone_at = witness.recheck.now
         self.request = Request(what="earphone", ear=self._ear, message=message)
         since = self._answered_at
-        return [(track, track.distrust(since, IN_DOUBT)) for track in self._tracks]
+        return [
+            (track, track.news(track.recheck.distrust(since, IN_DOUBT))) for track in self._tracks
+        ]

@@ -12,8 +12,9 @@ from abrd.engine.signal.sweeps import Sweeps
 from abrd.engine.track import remarks
 from abrd.engine.track.assessment import Assessment
 from abrd.engine.track.crossing import OtherEar, lacks_noise, qualified
-from abrd.engine.track.level import OWN_SIZE_SHARE, Shortfall
+from abrd.engine.track.level import Shortfall
 from abrd.engine.track.life import Cue, Stage
+from abrd.engine.track.recheck import Recheck
 from abrd.engine.track.search import LOUD_DB
 from abrd_drivers.sound.mix import Voice
 from abrd_protocol.events import Event, ThresholdUpdated
@@ -35,17 +36,7 @@ class Settled(NamedTuple):
     sound_s: float
 
 
-class LeftOut(NamedTuple):
-    """Sweeps of one level that are in no average, from one stimulus of the exam to another."""
-
-    level_db: float
-    first: int
-    last: int
-
-
 class Track:
-    """Moments are given as numbers of stimuli, counted over the whole exam."""
-
     def __init__(
         self,
         number: int,
@@ -61,28 +52,20 @@ class Track:
         self.twins: dict[Route, Track] = {}
         """The tracks of the same stimulus in the other ear."""
         self.neighbours: list[Track] = []
-        self._assess = partial(Assessment, grid=grid, cut=cut)
-        self.assessment: Assessment = self._assess(
+        assess = partial(Assessment, grid=grid, cut=cut)
+        self.assessment: Assessment = assess(
             settings.plan,
             settings.criteria,
             tracks=tracks,
             neighbours=lambda: [track.assessment.belief() for track in self.neighbours],
         )
-        self.life = self.assessment.life
+        self.life, self.recheck = self.assessment.life, Recheck(settings, self.assessment, assess)
         self.watchdog = Watchdog(settings)
         self.settled: Settled | None = None
         self.masking_gap_db = 0.0 if settings.masks_from_the_start else None
         """The conductive loss that its masking noise allows for. None means no masking."""
         self.steered_db: float | None = None
         """The level that the operator chose, while it is being played."""
-        self.check: Assessment | None = None
-        """Judges a sound that the ear has answered before, while that is played again."""
-        self.played_at: dict[float, int] = {}
-        """When each level had its last sweep."""
-        self.answered_at = -1
-        """When a response was last found."""
-        self.heard_until = -1
-        self.left_out: list[LeftOut] = []
         self.too_late = 0
         """The number of its sweeps that were cut after the end."""
         self._over_allowance = over_allowance
@@ -113,7 +96,7 @@ class Track:
     @property
     def progress(self) -> object:
         """It changes whenever the exam has something new to decide on."""
-        return self.assessment.looks, self.life.stage, self.check and self.check.looks
+        return self.assessment.looks, self._in_charge.looks, self.life.stage
 
     @property
     def other_ear(self) -> OtherEar:
@@ -146,11 +129,15 @@ class Track:
 
     @property
     def why_unusable(self) -> str:
-        return (self.check or self.assessment).why_unusable
+        return self._in_charge.why_unusable
+
+    @property
+    def _in_charge(self) -> Assessment:
+        return self.recheck.assessment or self.assessment
 
     def voice(self) -> Voice | None:
         """The sound that its plan, or a check of the earphone, needs now."""
-        level_db = (self.check or self.assessment).level_db
+        level_db = self._in_charge.level_db
         return None if level_db is None else self._voice_at(level_db)
 
     def spare_voice(self) -> Voice | None:
@@ -183,7 +170,7 @@ class Track:
         """Where the sweeps from `start` meet a look or a change of sound, perhaps past the end."""
         first = onsets[start].click
         sound = first.level_db, first.masked, first.gap_db
-        look_at = start + self._judge_of(first.level_db).until_look(first.level_db)
+        look_at = start + self.recheck.judge_of(first.level_db).until_look(first.level_db)
         for row in range(start + 1, min(look_at, len(onsets))):
             click = onsets[row].click
             if (click.level_db, click.masked, click.gap_db) != sound:
@@ -192,76 +179,20 @@ class Track:
 
     def take(self, onsets: Sequence[Onset], sweeps: Sweeps) -> list[Event]:
         """Takes the sweeps of one `stretch`."""
-        own, click, self.heard_until = self.assessment, onsets[0].click, onsets[-1].number
-        judge, events = self._judge_of(click.level_db), []
-        consumed, usable, accepted = self.consumed, judge.usable, judge.accepted
-        was_present = judge.is_present(click.level_db)
-        if lacks_noise(click, self.settings, self.masking_gap_db):
+        own, events = self.assessment, []
+        consumed, usable = own.consumed, own.usable
+        if lacks_noise(onsets[0].click, self.settings, self.masking_gap_db):
             own.rejected += len(sweeps)
-        elif judge is own:
-            events = own.extend(sweeps) if own.finished else own.add(sweeps)
-            self.played_at[click.level_db] = self.heard_until
         else:
-            judge.extend(sweeps)
-            own.accepted += judge.accepted - accepted
-            own.rejected += len(sweeps) - (judge.accepted - accepted)
-            self.left_out[-1] = self.left_out[-1]._replace(last=self.heard_until)
-        if judge.is_present(click.level_db) and not was_present:
-            self.answered_at = self.heard_until
-        self.too_late += len(sweeps) - (self.consumed - consumed)
-        self.watchdog.see_sweeps(self.consumed - consumed, usable=judge.usable - usable)
+            events = self.recheck.add(sweeps, onsets[-1].number)
+        self.too_late += len(sweeps) - (own.consumed - consumed)
+        self.watchdog.see_sweeps(own.consumed - consumed, usable=own.usable - usable)
         return events and self.news(events)
-
-    def _judge_of(self, level_db: float) -> Assessment:
-        return self.check if self.check and level_db in self.check.levels_db else self.assessment
-
-    @property
-    def clearest_response(self) -> tuple[float, float] | None:
-        """The evidence a sweep, and the level, of its quickest response that is not loud."""
-        if self.threshold.unproven:
-            return None
-        levels = (level for level in self.assessment.responses() if level.level_db <= LOUD_DB)
-        return max(
-            ((at.finding.log_present / at.accepted, at.level_db) for at in levels), default=None
-        )
-
-    def begin_check(self) -> None:
-        """Plays its clearest response again, to be judged by the new sweeps alone."""
-        assert self.clearest_response
-        level_db, settings = self.clearest_response[1], self.settings
-        level = next(each for each in self.assessment.responses() if each.level_db == level_db)
-        # Its absence must rule out the size that it had, however small that was.
-        size_nv = settings.criteria.ruled_out_nv(settings.plan.expectations)
-        if response := level.detector.response():
-            size_nv = min(size_nv, 1000 * OWN_SIZE_SHARE * response.size_uv)
-        once = {
-            "mode": "level",
-            "levels_db": (level_db,),
-            "advisory": False,
-            "stop_at_verdict": True,
-        }
-        self.check = self._assess(
-            settings.plan.model_copy(update=once),
-            settings.criteria.model_copy(update={"rule": "sequential", "absent_size_nv": size_nv}),
-        )
-        self.check.begin()
-        self.left_out.append(LeftOut(level_db, self.heard_until + 1, self.heard_until))
-
-    def distrust(self, since: int, reason: str) -> list[Event]:
-        """Empties the levels with no response that were played after this moment."""
-        own = self.assessment
-        stale_db = [
-            db for db, at in self.played_at.items() if at > since and not own.is_present(db)
-        ]
-        self.left_out[:0] = (LeftOut(db, 0, self.played_at.pop(db)) for db in stale_db)
-        if stale_db and own.level_db is not None and own.level_db not in self.played_at:
-            stale_db.append(own.level_db)
-        return self.news(own.set_aside(stale_db, reason, stay=False))
 
     def mask(self) -> list[Event]:
         programme = self.settings.programme
         self.masking_gap_db = self.other_ear.gap_db(programme)
-        stale_db = [db for db in self.played_at if db > programme.attenuation_db]
+        stale_db = [db for db in self.recheck.played_at if db > programme.attenuation_db]
         return self.news(self.assessment.set_aside(stale_db, UNMASKED, stay=True))
 
     def steer(self, level_db: float) -> list[Event]:
