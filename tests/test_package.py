@@ -127,7 +127,8 @@ def test_a_wheel_built_from_git_runs_the_demo_and_the_display_outside_the_checko
         return subprocess.run(command, check=True, **options).stdout
 
     assert str(tmp_path) in run(sys.executable, "-c", "import abrd; print(abrd.__file__)")
-    assert json.loads(run(*abrd, "demo", "--fast", "--json"))["threshold"]["relation"] == "="
+    result = json.loads(run(*abrd, "demo", "--fast", "--noise-uv", "0.5", "--json"))
+    assert result["threshold"]["relation"] == "="
     arguments, env["BROWSER"] = ("demo", "--display"), "true"
     with Process(tmp_path / "log", *arguments, command=abrd, env=env, cwd=tmp_path) as display:
         url = display.wait_for(r"(http://127\.0\.0\.1\S+)\s")[1]
