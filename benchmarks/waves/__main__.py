@@ -4,17 +4,16 @@ import argparse
 
 import numpy as np
 
-from benchmarks.waves import mice, muscle, naming, picking, speed, thresholds, tracking
+from benchmarks.waves import muscle, naming, picking, speed, thresholds, tracking
 from support.paths import SHARED_DATA
 
 PARTS = {
     "adults": naming.adults,
     "infants": naming.infants,
-    "animals": naming.mice,
+    "mice": naming.mice,
     "intervals": naming.intervals,
     "picking": picking.run,
     "hard": picking.run_hard_cases,
-    "mice": mice.run,
     "muscle": muscle.run,
     "thresholds": thresholds.run,
     "tracking": tracking.run,

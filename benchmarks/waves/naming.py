@@ -7,12 +7,13 @@ import numpy as np
 
 from abrd.analysis.series import analyze_series
 from abrd.analysis.waves.across_stimuli import named_together
+from abrd_protocol.marks import doubts_of
 from benchmarks.common import print_table
 from support import bends
 from support.known_waves import OUTCOMES, real, simulated
 from support.real_noise import human_singles
 
-SIMULATED_EARS, COPIES_OF_A_PERSON = 100, 10
+SIMULATED_EARS, COPIES_OF_A_PERSON = 50, 6
 OF_PEOPLE = ("long-i-iii", "long-iii-v", "missing-waves", "cold", "small-wave-i", "bowed")
 CONDITIONS = {
     "adult": (None, *OF_PEOPLE, "vestibular", "summating", "microphonic"),
@@ -23,20 +24,24 @@ TUNED_ON = ("EPL", "Sheffield", "TDT 1", "Heinz Q358", "Heinz Q362", "Heinz Q370
 HEADER = ["Series", *(outcome.capitalize() for outcome in OUTCOMES)]
 
 
-def _shares(outcomes):
+def _counts(outcomes):
     counts = Counter(outcomes)
-    return [counts.total(), *(f"{counts[each] / counts.total():.0%}" for each in OUTCOMES)]
+    return [counts.total(), *(counts[each] for each in OUTCOMES)]
 
 
 def _simulated(profile, streams):
     rows = []
     for condition in CONDITIONS[profile]:
-        found = [simulated(rng, profile, condition) for rng in streams(SIMULATED_EARS)]
+        count = SIMULATED_EARS if condition else 2 * SIMULATED_EARS
+        found = [simulated(rng, profile, condition) for rng in streams(count)]
         pairs = [(known, known.result()) for known in found]
-        rows.append([condition or "normal", *_shares(k.outcome(r) for k, r in pairs)])
+        rows.append([condition or "normal", *_counts(k.outcome(r) for k, r in pairs)])
+        if condition is None:
+            warned = sum(bool(result.warnings) for _, result in pairs)
+            print(f"\nWarnings on {warned} of {len(pairs)} normal ears")
         if profile == "mouse":
             rows[-1][0] += ", I-V"
-            first = _shares(known.outcome(result, ["wave_i"]) for known, result in pairs)
+            first = _counts(known.outcome(result, ["wave_i"]) for known, result in pairs)
             rows.append([f"{condition or 'normal'}, wave I", *first])
     print_table(f"Simulated ears, {profile}", ["Condition", *HEADER], rows)
 
@@ -54,11 +59,14 @@ def mice(streams):
 
 
 def _bent(title, series, ways, streams, copies):
-    rows = [["As recorded", *_shares(known.outcome() for known in series)]]
+    pairs = [(known, known.result()) for known in series]
+    rows = [["As recorded", *_counts(known.outcome(result) for known, result in pairs)]]
+    doubted = sum(bool(doubts_of(result.levels)) for _, result in pairs)
+    print(f"\nAs recorded, {doubted} of {len(series)} have a doubt on some wave")
     for name, bend in (ways | {"Leads swapped": bends.swapped}).items():
         count = 1 if bend is bends.swapped else copies
         pairs = zip(series * count, streams(len(series) * count), strict=False)
-        rows.append([name, *_shares(bend(known, rng.random()).outcome() for known, rng in pairs)])
+        rows.append([name, *_counts(bend(known, rng.random()).outcome() for known, rng in pairs)])
     print_table(title, ["Bend", *HEADER], rows)
 
 
@@ -68,7 +76,7 @@ def bent(streams):
     animals = [known for known in real() if known.profile.name == "mouse"]
     for title, tuned in (("tuned on", True), ("held out", False)):
         series = [known for known in animals if known.name.startswith(TUNED_ON) == tuned]
-        _bent(f"Wave I of real animals, {title}", series, bends.ANIMAL_BENDS, streams, 2)
+        _bent(f"Wave I of real animals, {title}", series, bends.ANIMAL_BENDS, streams, 1)
 
 
 def across_stimuli(streams):
@@ -88,7 +96,7 @@ def across_stimuli(streams):
             del mixed[index + 1]
             outcomes["Small wave I, alone"].append(small.outcome(mixed[0][0]))
             outcomes["Small wave I, together"].append(small.outcome(named_together(mixed)[0]))
-    rows = [[name, *_shares(found)] for name, found in outcomes.items()]
+    rows = [[name, *_counts(found)] for name, found in outcomes.items()]
     print_table("Wave I of real animals with several frequencies in a file", ["", *HEADER], rows)
 
 
@@ -140,7 +148,7 @@ def i_v_error_ms(rng, levels_db):
 def intervals(streams):
     rows = []
     for name, levels_db in (("80-10 dB", range(80, 0, -10)), ("80 dB alone", (80,))):
-        errors_ms, doubted = np.array([i_v_error_ms(rng, levels_db) for rng in streams(200)]).T
+        errors_ms, doubted = np.array([i_v_error_ms(rng, levels_db) for rng in streams(100)]).T
         near, doubted = np.abs(errors_ms) <= 0.2, doubted > 0
         kinds = (near, near & doubted, np.isnan(errors_ms), (np.abs(errors_ms) > 0.2) & ~doubted)
         rows.append([name, len(near), *(f"{kind.mean():.1%}" for kind in kinds)])

@@ -7,7 +7,7 @@ from benchmarks.common import print_table, rate
 from support.wave_v_errors import FEW_LEVELS_DB, HARD_CASES, errors_ms
 
 TOLERANCE_MS = 0.3
-SERIES_BY_SNR_DB = {10: 500, 0: 500, 20: 50, -3: 50}
+SERIES_BY_SNR_DB = {10: 100, 0: 100, 20: 50, -3: 50}
 
 
 def hits(errors):

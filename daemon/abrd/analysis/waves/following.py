@@ -30,28 +30,21 @@ def follow(
                     marked[level][wave] = found.model_copy(update={"doubt": name.doubt})
                     # The waves do not all move alike.
                     stacked_ms[wave] += (found.latency_ms - expected_ms[wave]) / 2
-    levels_db = [outline.response.level_db for outline in outlines]
-    by_wave = [_unless_fixed(waves, levels_db, profile) for waves in zip(*marked, strict=True)]
+    norms_ms = [wave_v_norm(profile, outline.response.level_db)[0] for outline in outlines]
+    by_wave = [_doubted_if_fixed(waves, norms_ms, width_ms) for waves in zip(*marked, strict=True)]
     return [list(waves) for waves in zip(*by_wave, strict=True)]
 
 
-def _unless_fixed(
-    waves: Sequence[Wave | None], levels_db: Sequence[float], profile: Profile
+def _doubted_if_fixed(
+    waves: Sequence[Wave | None], norms_ms: Sequence[float], width_ms: float
 ) -> Sequence[Wave | None]:
     """A nerve's wave comes later as the level falls. The hair cells' potentials do not."""
-    found = [
-        (wave, wave_v_norm(profile, db)[0])
-        for wave, db in zip(waves, levels_db, strict=True)
-        if wave
-    ]
-    if len(found) < 2:
+    if not (found := [(wave, ms) for wave, ms in zip(waves, norms_ms, strict=True) if wave]):
         return waves
     (loud, loud_ms), (quiet, quiet_ms) = found[0], found[-1]
     error_ms = np.hypot(loud.uncertainty_ms or 0, quiet.uncertainty_ms or 0)
-    if (
-        quiet.latency_ms - loud.latency_ms + 2 * error_ms >= 0.4 * (quiet_ms - loud_ms)
-        or quiet_ms - loud_ms < NORMS[profile.name].wave_width_ms
-    ):
+    most_ms, usual_ms = quiet.latency_ms - loud.latency_ms + 2 * error_ms, quiet_ms - loud_ms
+    if usual_ms < width_ms or most_ms >= 0.4 * usual_ms:
         return waves
     doubt = "this peak hardly moves with level"
     return [wave and wave.model_copy(update={"doubt": wave.doubt or doubt}) for wave in waves]
@@ -63,27 +56,28 @@ def _wave(
     """On its top or shoulder, if this level shows it."""
     norms, latency_ms = NORMS[profile.name], float(expected_ms[wave])
     width_ms, main = profile.broadening * norms.wave_width_ms, NUMERALS[wave] == norms.counted_from
-    if NUMERALS[wave] not in norms.train.marked or latency_ms > outline.times_ms[-1] - width_ms:
+    # A low pip blurs a person's early waves away.
+    blurred = profile.broadening >= 2 and norms.counted_from == "V" and not main
+    past_window = latency_ms > outline.times_ms[-1] - width_ms
+    if blurred or past_window or NUMERALS[wave] not in norms.train.marked:
         return None
-    top = nearest(outline.features, latency_ms, 1.5 * width_ms)
+    near = [top for top in outline.features if abs(top.latency_ms - latency_ms) <= 1.5 * width_ms]
+    # A ripple on the way up to a higher top is not the wave.
+    tops = [top for i, top in enumerate(near) if top is max(near[i:], key=lambda t: t.height_uv)]
+    top = nearest(tops, latency_ms, np.inf)
     # Where two waves have fused, the top goes to the nearer.
     if top and np.abs(expected_ms - top.latency_ms).argmin() == wave:
         trust = 1 / (1 + (outline.top_error_ms(top.latency_ms) / error_ms) ** 2)
         latency_ms += trust * (top.latency_ms - latency_ms)
     elif not main:
         return None
-    within_ms = profile.broadening * norms.trough_within_ms
     if not main:
         # The outline leans on what is usual, so a lesser wave must stand out in the trace itself.
         _, seen_uv, noise_uv = outline.bumps_uv(width_ms)
-        clarity = np.interp(latency_ms, outline.times_ms, seen_uv) / noise_uv
-        if clarity < norms.train.least_clarity or (
-            profile.broadening >= 2 and norms.counted_from == "V"
-        ):
+        if np.interp(latency_ms, outline.times_ms, seen_uv) < norms.train.least_clarity * noise_uv:
             return None
-        within_ms = min(within_ms, 7 * width_ms)
+    within_ms = profile.broadening * (norms.trough_within_ms if main else 0.3 * norms.i_v_ms)
     within_ms = max(min([within_ms, *(expected_ms[wave + 1 :] - latency_ms)]), 0)
     size_uv, error_uv = outline.fall_uv(latency_ms, within_ms)
-    if size_uv <= max(1.5 * error_uv, 0.03 * np.ptp(outline.wave_uv)):
-        return None
-    return outline.wave(latency_ms, within_ms, error_ms)
+    shows = size_uv > max(1.5 * error_uv, 0.03 * np.ptp(outline.wave_uv))
+    return outline.wave(latency_ms, within_ms, error_ms) if shows else None
