@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from abrd_protocol.events import State
 from abrd_protocol.model import EARS, Ending, centre_frequency_hz
 from abrd_protocol.replies import RigInfo
-from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo
+from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo, Threshold
 
 WEEKS_IN = {"day": 1 / 7, "week": 1.0, "month": 365.25 / 12 / 7, "year": 365.25 / 7}
 NOTICE_TITLES = {
@@ -78,6 +79,21 @@ def describe_threshold(result: Result, unit: str) -> str:
     if (estimate := result.threshold_ehl) is None or estimate.level_db is None:
         return result.threshold.notation(unit)
     return f"{result.threshold.span()} {unit}, {estimate.notation('dB eHL')}"
+
+
+def describe_span(threshold: Threshold, query: str = "") -> str:
+    """The figures as they are printed, such as `≤55 and >35`. `query` follows unproven ones."""
+    return threshold.span().replace("<=", "≤") + (query if threshold.unproven else "")
+
+
+def describe_time_left(state: State) -> str:
+    """An estimate is rounded. Where there is none, this gives the time so far."""
+    left_s = state.time_left_s
+    if left_s is None:
+        return "{}:{:02} so far".format(*divmod(round(state.elapsed_s), 60))
+    if left_s > 150:
+        return f"About {round(left_s / 60)} min left"
+    return "About {}:{:02} left".format(*divmod(max(5, 5 * round(left_s / 5)), 60))
 
 
 def describe_run(run: RunInfo) -> str:
