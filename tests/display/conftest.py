@@ -5,7 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from abrd.display.server import running_display
 from support.needs import need_program
-from support.processes import PATIENCE_S
+from support.processes import PATIENCE_S, simulated_daemon
 from support.scripted import TOKEN, ScriptedDaemon
 
 OFFLINE_FLAGS = [
@@ -48,17 +48,35 @@ def visit(browser):
 
 
 @pytest.fixture
-def serve_page():
-    with ExitStack() as stack:
-        yield lambda daemon: stack.enter_context(
-            running_display(daemon.address, token=TOKEN, host="127.0.0.1", port=0)
-        )
+def stack():
+    with ExitStack() as entered:
+        yield entered
 
 
 @pytest.fixture
-def scripted():
-    with closing(ScriptedDaemon()) as daemon:
-        yield daemon
+def serve_page(stack):
+    return lambda daemon: stack.enter_context(
+        running_display(daemon.address, token=TOKEN, host="127.0.0.1", port=0)
+    )
+
+
+@pytest.fixture
+def real(tmp_path, stack, serve_page, visit):
+    """Gives a real daemon with a simulated rig, and its page.
+
+    The display is closed first, or it would wait seconds to find the daemon silent.
+    """
+
+    def open_page(**options):
+        daemon = stack.enter_context(simulated_daemon(tmp_path, **options))
+        return daemon, visit(f"{serve_page(daemon).url}#{TOKEN}")
+
+    return open_page
+
+
+@pytest.fixture
+def scripted(stack):
+    return stack.enter_context(closing(ScriptedDaemon()))
 
 
 @pytest.fixture

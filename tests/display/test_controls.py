@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from abrd.display import follower
 from abrd.display.server import running_display
 from abrd_protocol.commands import SetLevel, Start, StartExam
 from abrd_protocol.events import State
@@ -68,7 +69,7 @@ def test_late_choices_never_undo_the_operators_own(scripted, server, visit):
     assert (own.is_visible(), own.is_checked()) == (False, False)
     scripted.held.clear()
     expect(page.get_by_role("radio", name="Audiogram")).to_be_checked()
-    for choice in ("Own choice", "Left", "4 kHz pip"):
+    for choice in ("Own choice", "Left", "4000 Hz tone pip"):
         page.get_by_label(choice, exact=True).check()
     page.get_by_role("button", name="Recordings").click()
     expect(page.locator("#setup")).to_be_hidden()
@@ -76,7 +77,7 @@ def test_late_choices_never_undo_the_operators_own(scripted, server, visit):
     scripted.replies["list_choices"] = CHOICES.model_copy(update={"batteries": batteries})
     page.get_by_role("button", name="New test").click()
     expect(page.get_by_label("Newborn")).to_be_visible()
-    for choice in ("Own choice", "Left", "4 kHz pip"):
+    for choice in ("Own choice", "Left", "4000 Hz tone pip"):
         assert page.get_by_label(choice, exact=True).is_checked()
 
 
@@ -86,7 +87,7 @@ def test_a_daemon_that_comes_back_is_asked_for_its_choices_again(scripted, page)
     expect(page.locator("#lost")).to_be_visible()
     scripted.replies["list_choices"] = CHOICES.model_copy(update={"stimuli": ["pip2000"]})
     scripted.silent = False
-    expect(page.get_by_label("2 kHz pip", exact=True)).to_be_checked()
+    expect(page.get_by_label("2000 Hz tone pip", exact=True)).to_be_checked()
 
 
 def test_a_level_is_set_during_a_run(scripted, page):
@@ -105,52 +106,24 @@ def test_pause_resume_and_next_level(scripted, page):
     wait_until(lambda: scripted.asked)
     page.get_by_role("button", name="Pause").click()
     wait_until(lambda: "pause" in scripted.asked)
-    scripted.emit(scripted.state.model_copy(update={"phase": "paused"}))
+    scripted.change(phase="paused", silent_because=("paused",))
     page.get_by_role("button", name="Resume").click()
     wait_until(lambda: "resume" in scripted.asked)
     assert scripted.asked == ["skip_level", "pause", "resume"]
 
-    scripted.emit(scripted.state.model_copy(update={"phase": "idle"}))
+    scripted.change(phase="idle", silent_because=())
     page.reload()
-    expect(page.locator("#ear")).to_have_text("Right ear")
+    expect(page.locator("#title")).to_have_text("Right ear")
     page.get_by_role("button", name="New test").click()
     expect(page.get_by_label("Infant")).to_be_checked()
 
 
-def test_escape_stops_while_typing_and_while_other_requests_hang(scripted, page):
-    scripted.held = {"start", "list_recordings"}
-    page.get_by_role("button", name="Start right ear").click()
-    page.get_by_role("button", name="Recordings").click()
-    wait_until(lambda: len(scripted.asked) == 2)
-    page.get_by_label("Find a subject").press_sequentially("sim")
-    page.keyboard.press("Escape")
-    wait_until(lambda: "stop" in scripted.asked)
-    scripted.replies["list_recordings"] = Refused(message="the folder has gone")
-    scripted.held = set()
-    expect(page.locator("#message")).to_contain_text("The folder has gone")
-
-
-def test_lost_events_are_healed(scripted, page):
+def test_lost_events_are_healed(scripted, page, monkeypatch):
+    monkeypatch.setattr(follower, "HEAL_EVERY_S", 0.2)
     scripted.begin(averages(50), ear="left", lost=True)
-    expect(page.locator("#ear")).to_have_text("Left ear")
+    expect(page.locator("#title")).to_have_text("Left ear")
     scripted.emit(averages(40), lost=True)
     expect(page.locator(".level-name")).to_have_text(["50", "40"])
-
-
-def test_a_lost_daemon_is_announced_and_gets_the_stop_when_it_returns(scripted, page):
-    scripted.begin(averages(50))
-    expect(page.locator("#phase")).to_contain_text("Sound on")
-    scripted.silent = True
-    page.locator("#stop").tap()
-    expect(page.locator("#lost")).to_contain_text("No connection to the daemon")
-    expect(page.locator("#lost")).to_contain_text("Sound may still be playing")
-    expect(page.locator("#stop-pending")).to_be_visible()
-    expect(page.locator("#phase")).to_have_text("State unknown")
-    assert scripted.asked == []
-    scripted.silent = False
-    expect(page.locator("#lost")).to_be_hidden()
-    expect(page.locator("#stop-pending")).to_be_hidden()
-    assert set(scripted.asked) == {"stop"}
 
 
 def test_a_daemon_that_comes_back_without_its_run(scripted, page):
@@ -194,5 +167,5 @@ def test_a_run_can_be_paused_while_it_starts_and_while_it_waits_for_its_amplifie
     expect(page.locator("#next-ears")).to_have_text("Then the left ear")
     shares = {"right_percent": 104, "left_percent": 0.02, "run_right_percent": 4}
     exposure = Exposure(**shares, run_left_percent=0)
-    scripted.emit(scripted.state.model_copy(update={"exposure": exposure}))
-    expect(page.locator("#exposure.over")).to_contain_text("right 104%, left <0.1% (no limit)")
+    scripted.change(exposure=exposure)
+    expect(page.locator("#exposure.over")).to_contain_text("right ear 104%, left ear under 0.1%")

@@ -10,6 +10,7 @@ import pytest
 from abrd.display.guards import Guard
 from abrd.display.relay import MAX_WAITING
 from abrd.display.server import MAX_CONNECTIONS
+from abrd_protocol.commands import Stop
 from support.processes import wait_until
 from support.scripted import TOKEN, fetch
 
@@ -29,7 +30,9 @@ def test_only_the_page_itself_can_command(scripted, server):
         (403, {"Host": "site.example", "Origin": "http://site.example"}),
     ]
     for status, headers in strangers:
-        assert fetch(server.url, "/command", START, **headers)[0] == status, headers
+        for route in ("/command", "/recording"):
+            assert fetch(server.url, route, START, **headers)[0] == status, headers
+    assert fetch(server.url, "/recording", START)[0] == 400
     assert scripted.asked == []
     assert fetch(server.url, "/command", START)[2]["type"] == "ok"
     assert scripted.asked == ["start"]
@@ -109,5 +112,17 @@ def test_a_stop_during_a_start_is_sent_again_after_it(scripted, server):
         executor.submit(fetch, server.url, "/command", START)
         wait_until(lambda: scripted.asked)
         fetch(server.url, "/command", STOP)
+        scripted.begin(test="overtaken")
         scripted.held = set()
-    assert scripted.asked == ["start", "stop", "stop"]
+    assert scripted.commands[1:] == [Stop(), Stop(test="overtaken")]
+
+
+def test_a_late_stop_of_an_earlier_test_spares_a_start(scripted, server):
+    scripted.held = {"start"}
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(fetch, server.url, "/command", START)
+        wait_until(lambda: scripted.asked)
+        fetch(server.url, "/command", STOP | {"test": "earlier"})
+        scripted.begin(test="later")
+        scripted.held = set()
+    assert (scripted.asked, scripted.stopped) == (["start", "stop"], [])

@@ -5,22 +5,22 @@ from support.processes import Daemon, simulated_rig
 from support.scripted import TOKEN
 
 
-def test_impedance_is_measured_on_request_and_not_offered_during_sound(tmp_path, serve_page, visit):
+def test_impedance_is_measured_on_request_and_not_offered_during_sound(
+    tmp_path, stack, serve_page, visit
+):
     board = ("--wire", "hackeeg", "--electrodes-kohm", 18, "--noise-uv", 0.3)
-    with (
-        Jack(tmp_path) as jack,
-        simulated_rig(tmp_path, jack.env, *board),
-        Daemon(tmp_path, env=jack.env).wait_for_amplifier() as daemon,
-    ):
-        page = visit(f"{serve_page(daemon).url}#{TOKEN}")
-        button = page.get_by_role("button", name="Measure impedance")
-        button.click()
-        expect(page.locator("#impedances .bad")).to_contain_text("18.0 kΩ, bad")
-        page.locator("#start").click()
-        expect(page.locator("#phase")).to_contain_text("Sound on")
-        expect(button).to_be_disabled()
-        page.locator("#pause").click()
-        expect(button).to_be_enabled()
+    jack = stack.enter_context(Jack(tmp_path))
+    stack.enter_context(simulated_rig(tmp_path, jack.env, *board))
+    daemon = stack.enter_context(Daemon(tmp_path, env=jack.env)).wait_for_amplifier()
+    page = visit(f"{serve_page(daemon).url}#{TOKEN}")
+    button = page.get_by_role("button", name="Measure impedance")
+    button.click()
+    expect(page.locator("#impedances .bad")).to_contain_text("18.0 kOhm, bad")
+    page.locator("#start").click()
+    expect(page.locator("#phase")).to_contain_text("Sound on")
+    expect(button).to_be_disabled()
+    page.locator("#pause").click()
+    expect(button).to_be_enabled()
 
 
 def test_it_is_not_offered_by_other_amplifiers(page):

@@ -122,10 +122,8 @@ def test_the_running_level(scripted, page):
         for name in ("for-present", "for-absent")
     )
     assert half == pytest.approx(whole / 2)
-    scripted.emit(
-        scripted.state.model_copy(update={"time_left_s": 95, "detail": "an electrode is off"}),
-        events.Eeg(sample_rate_hz=1000, samples_uv=[-30, 30] * 500),
-    )
+    scripted.change(time_left_s=95, detail="an electrode is off")
+    scripted.emit(events.Eeg(sample_rate_hz=1000, samples_uv=[-30, 30] * 500))
     expect(progress).to_contain_text("About 1:35 left")
     expect(page.locator("#rig-trouble")).to_have_text("An electrode is off.")
     expect(page.locator("#eeg-scale")).to_have_text("±50 µV, 1.0 s")
@@ -144,12 +142,14 @@ def test_results_in_clinical_notation(scripted, page):
     expect(page.locator("#answer-title")).to_have_text("Threshold so far")
 
     level = LevelResult(level_db=35, verdict="absent")
-    result = Result(threshold=threshold, sweeps_total=9, levels=[level], screening="refer", run=RUN)
+    run = RUN.model_copy(update={"mode": "screen"})
+    found = {"threshold": threshold, "screening": "refer", "ending": "complete"}
+    result = Result(sweeps_total=9, levels=[level], run=run, **found)
     scripted.begin(events.Finished(result=result), mode="screen")
     expect(page.locator("#answer-value")).to_have_text("Refer 35 dB nHL")
     scripted.begin(mode="screen", ear="left", recording="second.abrd")
-    expect(page.locator("#tracks b")).to_have_text(["Refer", "This run"])
-    expect(page.locator("#notation")).to_have_text("Testing")
+    expect(page.locator("#tracks b")).to_have_text(["Refer", "Testing 50"])
+    expect(page.locator("#notation")).to_have_text("Not yet known")
 
 
 def test_a_crowded_run_keeps_text_as_text_and_stop_in_view(scripted, page):

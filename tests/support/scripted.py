@@ -13,9 +13,9 @@ from pydantic import TypeAdapter
 
 from abrd.service.board import EventBoard
 from abrd_protocol.commands import Command
-from abrd_protocol.events import Averages, RunStarted, State
+from abrd_protocol.events import Averages, ExamEvent, ExamStarted, RunStarted, State
 from abrd_protocol.replies import BatteryInfo, Choices, Ok, RigInfo, Snapshot
-from abrd_protocol.results import RunInfo
+from abrd_protocol.results import ExamInfo, RunInfo
 from abrd_protocol.wire import decode, encode
 
 TOKEN = "token-of-the-tests-" + "0" * 16
@@ -43,6 +43,7 @@ RUN = RunInfo(
     unit="nHL",
     max_level_db=95,
 )
+IDLE = State(phase="idle", amplifier_connected=True)
 TIMES_MS = [index / 10 for index in range(161)]
 _COMMAND = TypeAdapter(Command)
 
@@ -57,22 +58,21 @@ def averages(level_db, trace_uv=None, **fields):
     return Averages(level_db=level_db, sweeps_used=1200, sweeps_rejected=7, **traces, **fields)
 
 
+def running(test, **fields):
+    return State(phase="running", amplifier_connected=True, test=test, **fields)
+
+
 class ScriptedDaemon:
     def __init__(self):
-        self.restart()
         self.commands = []
         self.replies = {"list_choices": CHOICES}
         """By command type; `ok` otherwise."""
         self.held = set()
         """Commands of these types are not answered until they are taken out."""
+        self.stopped = []
+        """The tests that a stop has ended."""
         self.silent = False
-        self._outbox, self._stop = queue.SimpleQueue(), threading.Event()
-        self._context = zmq.Context()
-        self._router, self._publisher = map(self._context.socket, (zmq.ROUTER, zmq.PUB))
-        self.address = f"127.0.0.1:{self._router.bind_to_random_port('tcp://127.0.0.1')}"
-        self._event_port = self._publisher.bind_to_random_port("tcp://127.0.0.1")
-        self._thread = threading.Thread(target=self._serve)
-        self._thread.start()
+        self._listen("*", "*")
 
     @property
     def asked(self):
@@ -82,18 +82,42 @@ class ScriptedDaemon:
         """Lost events show only in the snapshot."""
         self._outbox.put((events, lost))
 
-    def begin(self, *events, level_db=50, lost=False, **run):
+    def change(self, **fields):
+        """Publishes the state of the last test that was begun, with these fields changed."""
+        self._wanted = self._wanted.model_copy(update=fields)
+        self.emit(self._wanted)
+
+    def begin(self, *events, level_db=50, lost=False, test="first", **run):
         info = RUN.model_copy(update=run)
-        state = State(phase="running", amplifier_connected=True, run=info, level_db=level_db)
-        self.emit(RunStarted(run=info), *events, state, lost=lost)
+        self._wanted = running(test, run=info, level_db=level_db)
+        self.emit(RunStarted(run=info), *events, self._wanted, lost=lost)
+
+    def begin_exam(self, runs, states, *events):
+        exam = ExamInfo(battery="newborn", tracks=runs)
+        self._wanted = running("exam", exam=exam, tracks=states)
+        self.emit(ExamStarted(exam=exam), *events, self._wanted)
 
     def restart(self):
-        self.state, self._board = State(phase="idle", amplifier_connected=True), EventBoard()
+        """Hangs up on every client and forgets its test, as a daemon that was killed does."""
+        self.close()
+        self._listen(self.address.rpartition(":")[2], self._event_port)
 
     def close(self):
         self._stop.set()
         self._thread.join()
         self._context.destroy(linger=0)
+
+    def _listen(self, *ports):
+        self.state, self._wanted, self._board = IDLE, IDLE, EventBoard()
+        self._outbox, self._stop = queue.SimpleQueue(), threading.Event()
+        self._context = zmq.Context()
+        self._router, self._publisher = map(self._context.socket, (zmq.ROUTER, zmq.PUB))
+        for socket, port in zip((self._router, self._publisher), ports, strict=True):
+            socket.bind(f"tcp://127.0.0.1:{port}")
+        self.address = self._router.last_endpoint.decode().removeprefix("tcp://")
+        self._event_port = int(self._publisher.last_endpoint.rpartition(b":")[2])
+        self._thread = threading.Thread(target=self._serve)
+        self._thread.start()
 
     def _serve(self):
         waiting = []
@@ -104,9 +128,10 @@ class ScriptedDaemon:
                     command = decode(body, _COMMAND)
                     waiting.append((envelope, command))
                     self.commands += [command] * (command.type not in ("get_state", "list_choices"))
+            due = [each for each in waiting if each[1].type not in self.held]
             if not self.silent:
                 self._publish()
-            for envelope, command in [each for each in waiting if each[1].type not in self.held]:
+            for envelope, command in due:
                 waiting.remove((envelope, command))
                 self._router.send_multipart([*envelope, encode(self._answer(command))])
 
@@ -120,10 +145,19 @@ class ScriptedDaemon:
         self._publisher.send_multipart([b"state", encode(self.state)])
 
     def _answer(self, command):
+        if command.type == "stop" and self.state.test and command.test in (None, self.state.test):
+            self.stopped.append(self.state.test)
+            self.state = self.state.model_copy(update={"phase": "idle", "test": None})
         if command.type != "get_state":
             return self.replies.get(command.type, Ok(state=self.state))
-        events = self._board.events()
-        return Snapshot(state=self.state, events=events, rig=RIG, event_port=self._event_port)
+        held = self._board.events()
+        return Snapshot(
+            state=self.state,
+            events=[event for event in held if not isinstance(event, ExamEvent)],
+            exam_events=[event for event in held if isinstance(event, ExamEvent)],
+            rig=RIG,
+            event_port=self._event_port,
+        )
 
 
 def fetch(url, path, body=None, **headers):

@@ -2,14 +2,15 @@
 
 import secrets
 import threading
-from collections.abc import Iterable
 from typing import Any
 
-from abrd_protocol import events
-from abrd_protocol.events import Event
+from abrd.display.exam import live_exam
+from abrd.display.status import status_words
+from abrd_protocol.events import Event, State
 from abrd_protocol.replacing import Key, answered_by, key_of, replaces_all
 from abrd_protocol.replies import RecordingSummary, RigInfo, Snapshot
 from abrd_protocol.results import Result
+from abrd_protocol.words import sentence
 
 RESULTS_KEPT = 2  # one for each ear
 
@@ -22,6 +23,7 @@ class PageBoard:
         self._latest: dict[Key, tuple[int, Event]] = {}
         self._edition = secrets.token_hex(8)
         self._serial = 0
+        self._state = State(phase="idle")
         self._rig: RigInfo | None = None
         self._results: list[RecordingSummary] = []
         self._trouble = "The daemon has not answered yet."
@@ -29,9 +31,7 @@ class PageBoard:
     @property
     def run_in_progress(self) -> bool:
         """As last heard."""
-        with self._lock:
-            _, state = self._latest.get(("state", None), (0, None))
-        return isinstance(state, events.State) and state.phase != "idle"
+        return self._state.phase != "idle"
 
     def post(self, event: Event) -> None:
         with self._lock:
@@ -41,7 +41,7 @@ class PageBoard:
         """Make the board agree with the daemon. Pages are sent only what differs."""
         wanted: list[Event] = [*snapshot.events, *snapshot.exam_events, snapshot.state]
         with self._lock:
-            if self._holds_more_than(wanted):
+            if self._latest.keys() - {("eeg", None), *map(key_of, wanted)}:
                 self._clear()
             for event in wanted:
                 self._post(event)
@@ -57,13 +57,14 @@ class PageBoard:
             threshold=result.threshold,
             screening=result.screening,
             interrupted=result.failed,
+            ending=result.ending,
         )
         with self._lock:
             self._results = [summary, *self._results][:RESULTS_KEPT]
 
     def lose(self, trouble: str) -> None:
         with self._lock:
-            self._trouble = trouble
+            self._trouble = sentence(trouble)
 
     def since(self, cursor: str) -> dict[str, Any]:
         """What has changed since the answer that gave `cursor`; everything, if it is unknown."""
@@ -71,6 +72,7 @@ class PageBoard:
         with self._lock:
             known = edition == self._edition and serial.isdecimal() and len(serial) < 20
             seen = int(serial) if known else 0
+            held = [event for _, event in self._latest.values()]
             return {
                 "cursor": f"{self._edition}-{self._serial}",
                 "afresh": not known,
@@ -78,6 +80,8 @@ class PageBoard:
                 "rig": self._rig.model_dump() if self._rig else None,
                 "results": [summary.model_dump() for summary in self._results],
                 "events": [event.model_dump() for at, event in self._latest.values() if at > seen],
+                "exam": live_exam(held, self._state, self._results),
+                "status": self._rig and status_words(self._state, self._rig, held),
             }
 
     def _post(self, event: Event) -> None:
@@ -88,12 +92,11 @@ class PageBoard:
             self._clear()
         elif answered := answered_by(event):
             self._latest.pop(answered, None)
+        if isinstance(event, State):
+            self._state = event
         self._serial += 1
         self._latest.pop(key, None)
         self._latest[key] = (self._serial, event)
-
-    def _holds_more_than(self, wanted: Iterable[Event]) -> bool:
-        return bool(self._latest.keys() - {("eeg", None), *map(key_of, wanted)})
 
     def _clear(self) -> None:
         self._latest.clear()

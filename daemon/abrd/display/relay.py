@@ -5,15 +5,18 @@ import threading
 from contextlib import suppress
 from typing import Any, cast, get_args
 
+import zmq
+
 from abrd_drivers.errors import InputError
 from abrd_protocol import Client, ClientError, commands
+from abrd_protocol.client import SLOW_REPLY_S
 from abrd_protocol.commands import Command
-from abrd_protocol.replies import Refused, Reply
+from abrd_protocol.replies import Ok, Refused, Reply
 from abrd_protocol.wire import describe
 
 # A browser opens six connections to a host, over all its tabs. Some must stay free for a stop.
 MAX_WAITING = 3
-_SOUNDING = commands.StartCommand | commands.Resume
+NO_TEST = "none"  # what the page's stop names when it knows of no test
 _KINDS: dict[str, type[Command]] = {
     kind.model_fields["type"].default: kind for kind in get_args(get_args(Command)[0])
 }
@@ -30,6 +33,20 @@ def parse_command(body: bytes) -> Command:
         raise InputError(describe(cast(Any, error))) from None
 
 
+class WatchfulClient(Client):
+    """Gives up on a slow command as soon as the daemon that took it has gone."""
+
+    def _receive(self, socket: "zmq.Socket[bytes]", timeout_s: float) -> list[bytes]:
+        if timeout_s < SLOW_REPLY_S:
+            return super()._receive(socket, timeout_s)
+        with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as hang_up:
+            zmq.select([socket, hang_up], [], [], timeout_s)
+            socket.disable_monitor()
+        if not socket.poll(0):
+            raise ClientError("the daemon ended or fell silent before it answered")
+        return socket.recv_multipart()
+
+
 class Relay:
     """Any thread may send. A stop or a pause waits for no other command."""
 
@@ -39,7 +56,7 @@ class Relay:
         self._last_stop = object()
 
     def send(self, command: Command) -> Reply:
-        if isinstance(command, commands.Stop):
+        if isinstance(command, commands.Stop) and command.test in (None, NO_TEST):
             self._last_stop = object()
         if isinstance(command, commands.Stop | commands.Pause):
             return self._client.request(command)
@@ -47,9 +64,11 @@ class Relay:
             return Refused(message="the daemon is still busy with earlier requests; try again")
         last_stop = self._last_stop
         try:
-            return self._client.request(command)
+            reply = self._client.request(command)
         finally:
             self._places.release()
-            if isinstance(command, _SOUNDING) and self._last_stop is not last_stop:
-                with suppress(ClientError):  # the stop came later, but may have arrived first
-                    self._client.request(commands.Stop())
+        overtaken = isinstance(command, commands.StartCommand) and self._last_stop is not last_stop
+        if overtaken and isinstance(reply, Ok) and reply.state.phase != "idle":
+            with suppress(ClientError):  # the stop came later, but may have arrived first
+                self._client.stop(reply.state.test)
+        return reply

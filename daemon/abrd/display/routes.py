@@ -13,9 +13,10 @@ from typing import Any
 from abrd.display.board import PageBoard
 from abrd.display.guards import SECURITY_HEADERS, Guard
 from abrd.display.relay import Relay, parse_command
+from abrd.display.replies import whole_recording, worded
 from abrd_drivers.errors import InputError
 from abrd_protocol import ClientError, ProtocolError
-from abrd_protocol.words import GENERAL_NOTICES, NOTICE_TITLES
+from abrd_protocol.words import sentence
 
 MAX_BODY_BYTES = 16_384
 _MEDIA_TYPES = {
@@ -41,12 +42,7 @@ def read_assets() -> dict[str, tuple[str, bytes]]:
         for file in (files("abrd.display") / "static").iterdir()
         if (media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]))
     }
-    shared = {"TITLES": NOTICE_TITLES, "GENERAL": GENERAL_NOTICES}  # as in the report
-    script = "".join(f"export const {name} = {json.dumps(v)};\n" for name, v in shared.items())
-    return assets | {
-        "/": assets["/index.html"],
-        "/notices.js": (_MEDIA_TYPES["js"], script.encode()),
-    }
+    return assets | {"/": assets["/index.html"]}
 
 
 class _RejectedError(Exception):
@@ -81,9 +77,12 @@ class Handler(BaseHTTPRequestHandler):
             body = self._read_body()  # closing on unread bytes would reset the answer away
             self._check_source(origin_required=True)
             self._check_token()
-            if self.path != "/command":
+            if self.path == "/command":
+                answer = worded(self._site.relay.send(parse_command(body)))
+            elif self.path == "/recording":
+                answer = whole_recording(self._site.relay, parse_command(body))
+            else:
                 raise _RejectedError(HTTPStatus.NOT_FOUND, "there is no such page")
-            reply = self._site.relay.send(parse_command(body))
         except _RejectedError as error:
             self.send_error(error.status, str(error))
         except InputError as error:
@@ -91,10 +90,11 @@ class Handler(BaseHTTPRequestHandler):
         except (ClientError, ProtocolError) as error:
             self.send_error(HTTPStatus.BAD_GATEWAY, str(error))
         else:
-            self._send_json(HTTPStatus.OK, reply.model_dump())
+            self._send_json(HTTPStatus.OK, answer)
 
     def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
-        self._send_json(HTTPStatus(code), {"message": message or HTTPStatus(code).phrase})
+        message = message or HTTPStatus(code).phrase
+        self._send_json(HTTPStatus(code), {"message": message, "sentence": sentence(message)})
 
     def version_string(self) -> str:
         return "abrd"

@@ -1,115 +1,87 @@
 // Thresholds against frequency, with a panel for each ear.
 
 import { byId, svg } from "./dom.js";
-import { earSymbol, label, line, linear, polyline, sizeOf, ticks } from "./plot.js";
-import { capital, frequencyOf, inEhl, trackName } from "./words.js";
+import * as plots from "./plot.js";
 
+const { earSymbol, grid, group, label, line, linear, placed, sizeOf, ticks } = plots;
 const MARGIN = { top: 34, bottom: 42, left: 44, right: 12 };
 const LEAST_SPAN_DB = [0, 100];
 const BONE_SHIFT_PX = { right: -17, left: 17 };
 const BRACKETS = { right: "M4 -9h-7v18h7", left: "M-4 -9h7v18h-7" };
 const ARROW = "M0 10v17m-5 -6l5 6l5 -6";
 
-export function drawAudiogram(tracks) {
+export function drawAudiogram(tracks, choose) {
   const plot = byId("audiogram-plot");
   const { width, height } = sizeOf(plot);
-  const corrected = tracks.every(({ info }) => info.correction);
-  const points = tracks.map((track) => pointOf(track, corrected));
+  const scale = tracks.every((track) => track.estimated) ? "estimated" : "measured";
+  const points = tracks.map((track) => ({ ...track, ...track[scale] }));
   const ears = [...new Set(tracks.map(({ info }) => info.ear))];
-  const levelsDb = points.flatMap(({ threshold }) => [threshold?.level_db, threshold?.lower_db]);
+  const levelsDb = points.flatMap((point) => [point.level_db, point.lower_db]);
   const knownDb = [...LEAST_SPAN_DB, ...levelsDb.filter((levelDb) => levelDb != null)];
   const spanDb = [Math.min(...knownDb) - 8, Math.max(...knownDb) + 8];
   // Louder is down for people, as clinics draw it, and up for mice, as laboratories do.
-  const ends = [MARGIN.top, height - MARGIN.bottom];
-  const y = linear(spanDb, tracks[0].info.profile === "mouse" ? ends.toReversed() : ends);
-  const columns = [...new Set(tracks.map(({ info }) => columnOf(info)))].sort(byColumn);
-  const unit = `dB ${corrected ? "eHL" : tracks[0].info.unit}`;
+  const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
+  const y = linear(spanDb, tracks[0].info.profile === "mouse" ? [bottom, top] : [top, bottom]);
+  const rows = ticks(...spanDb, 10).map((levelDb) => [y(levelDb), levelDb % 20 ? "" : levelDb]);
+  const columns = [...new Set(tracks.map(columnOf))].sort((a, b) => (+a || 0) - (+b || 0));
+  const unit = `dB ${scale === "estimated" ? "eHL" : tracks[0].info.unit}`;
   const panels = ears.map((ear, at) => {
-    const [left, right] = [at, at + 1].map((edge) => (edge * width) / ears.length);
-    const box = {
-      left: left + MARGIN.left,
-      right: right - MARGIN.right,
-      top: ends[0],
-      bottom: ends[1],
-    };
-    const across = linear([-0.5, columns.length - 0.5], [box.left, box.right]);
-    const x = (column) => across(columns.indexOf(column));
+    const [from, to] = [at, at + 1].map((edge) => (edge * width) / ears.length);
+    const box = { left: from + MARGIN.left, right: to - MARGIN.right, top, bottom };
+    const x = linear([-0.5, columns.length - 0.5], [box.left, box.right]);
+    const names = columns.map((column, index) => [x(index), column / 1000 || column]);
+    const shift = ({ route }) => (route === "bone" ? BONE_SHIFT_PX[ear] : 0);
     const own = points.filter(({ info }) => info.ear === ear);
-    return svg(
-      "g",
-      { class: ear },
-      normalBand(own, box, y),
-      ...axes(box, columns, x, y, spanDb),
-      label("tick start", left + 2, box.top - 10, unit),
-      label("ear-name", (box.left + box.right) / 2, box.top - 10, `${capital(ear)} ear`),
-      ...["air", "bone"].map((route) => joining(own, route, x, y)),
-      ...own.map((point) => drawPoint(point, x, y)),
+    for (const point of own) point.x = x(columns.indexOf(columnOf(point))) + shift(point.info);
+    return group(
+      ear,
+      ...normalBand(own, box, y),
+      ...grid(box, rows, names),
+      columns.some(Number) && label("tick", (box.left + box.right) / 2, bottom + 37, "kHz"),
+      label("tick start", from + 2, top - 10, unit),
+      label("ear-name", (box.left + box.right) / 2, top - 10, own[0].texts.title),
+      ...["air", "bone"].flatMap((route) => joining(own, route, y)),
+      ...own.map((point) => drawPoint(point, y)),
     );
   });
   plot.replaceChildren(...panels);
+  // On the way down: a redraw may replace the point before the button comes up.
+  plot.onpointerdown = ({ target }) => {
+    const point = target.closest("[data-track]");
+    if (point) choose(Number(point.dataset.track));
+  };
 }
 
-const columnOf = ({ stimulus }) => frequencyOf(stimulus) || stimulus;
+const columnOf = (track) => track.frequency_hz ?? track.info.stimulus;
 
-const byColumn = (one, other) => (Number(one) || 0) - (Number(other) || 0);
+const isSure = (point) => point.kind === "settled" && !point.unproven;
 
-function pointOf(track, corrected) {
-  const addDb = corrected ? track.info.correction.add_db : 0;
-  const threshold = corrected ? inEhl(track.threshold, track.info) : track.threshold;
-  return { ...track, addDb, threshold: threshold?.level_db == null ? null : threshold };
-}
-
+/** It is left out where it would lie behind a response that may be the other ear's. */
 function normalBand(points, box, y) {
-  const air = points.filter(({ info }) => info.route === "air" && info.normal_db !== null);
-  if (!air.length || air[0].info.profile === "mouse") return "";
-  const normalDb = Math.min(...air.map(({ info, addDb }) => info.normal_db + addDb));
+  const air = points.filter((point) => point.info.route === "air" && "normal_db" in point);
+  const normalDb = Math.min(...air.map((point) => point.normal_db));
+  const misleads = points.some((point) => point.unproven && point.level_db <= normalDb);
+  if (!air.length || misleads || air[0].info.profile === "mouse") return [];
   const size = { width: box.right - box.left, height: Math.max(0, y(normalDb) - box.top) };
-  return svg(
-    "g",
-    {},
-    svg("rect", { class: "normal-band", x: box.left, y: box.top, ...size }),
-    label("normal-name", box.left + 6, box.top + 16, "Normal"),
-  );
+  const band = svg("rect", { class: "normal-band", x: box.left, y: box.top, ...size });
+  return [band, label("normal-name", box.left + 6, box.top + 16, "Normal")];
 }
 
-function axes(box, columns, x, y, spanDb) {
-  return [
-    ...ticks(...spanDb, 10).flatMap((levelDb) => [
-      line("grid", box.left, y(levelDb), box.right, y(levelDb)),
-      levelDb % 20 ? "" : label("tick end", box.left - 8, y(levelDb) + 5, levelDb),
-    ]),
-    ...columns.flatMap((column) => [
-      line("grid", x(column), box.top, x(column), box.bottom),
-      label("tick", x(column), box.bottom + 19, Number(column) / 1000 || column),
-    ]),
-    columns.some(Number) ? label("tick", (box.left + box.right) / 2, box.bottom + 37, "kHz") : "",
-  ];
+/** Neighbouring tones are joined only where both have a response that is settled and proven. */
+function joining(points, route, y) {
+  const tones = points.filter((point) => point.info.route === route && point.frequency_hz);
+  const isHeard = (point) => point && isSure(point) && point.upper_db !== null;
+  const join = (a, b) => line(`joining ${route}`, a.x, y(a.level_db), b.x, y(b.level_db));
+  return tones.map((a, at) => isHeard(a) && isHeard(tones[at + 1]) && join(a, tones[at + 1]));
 }
 
-const xOf = ({ info }, x) =>
-  x(columnOf(info)) + (info.route === "bone" ? BONE_SHIFT_PX[info.ear] : 0);
-
-/** Only settled tones with a response are joined. */
-function joining(points, route, x, y) {
-  const heard = points.filter(
-    ({ info, isFinal, threshold }) =>
-      info.route === route && frequencyOf(info.stimulus) && isFinal && threshold?.upper_db != null,
-  );
-  return polyline(
-    `joining ${route}`,
-    heard.map((at) => [xOf(at, x), y(at.threshold.level_db)]),
-  );
-}
-
-function drawPoint(point, x, y) {
-  const { info, threshold, isFinal, sounds } = point;
-  const at = (levelDb, ...shapes) =>
-    svg("g", { transform: `translate(${xOf(point, x)} ${y(levelDb)})` }, ...shapes);
+function drawPoint(point, y) {
+  const { info, kind, level_db: levelDb, lower_db: lowerDb, upper_db: upperDb } = point;
+  const at = (atDb, ...shapes) => placed("", [point.x, y(atDb)], ...shapes);
   const reach = svg("circle", { class: "reach", r: info.route === "bone" ? 11 : 16 });
-  const parts = [];
-  if (threshold) {
-    const { level_db: levelDb, lower_db: lowerDb, upper_db: upperDb } = threshold;
-    const down = (threshold.relation === ">") === y(1) > y(0);
+  const parts = [svg("title", {}, point.name)];
+  if (levelDb !== null) {
+    const down = (point.relation === ">") === y(1) > y(0);
     const doubt =
       lowerDb !== null && upperDb !== null
         ? line("interval", 0, 0, 0, y(lowerDb) - y(levelDb))
@@ -118,19 +90,14 @@ function drawPoint(point, x, y) {
       info.route === "bone"
         ? svg("path", { class: "point bracket", d: BRACKETS[info.ear] })
         : earSymbol(info.ear, [0, 0], 8);
-    parts.push(
-      at(levelDb, doubt, symbol, threshold.unproven && label("unproven", 11, 20, "?"), reach),
-    );
+    const remark = kind === "unfinished" ? point.standing : point.unproven && "Unproven";
+    const beside = remark && label("remark", 0, down ? -15 : 24, remark);
+    parts.push(at(levelDb, doubt, symbol, beside, reach));
   }
-  if (!isFinal && point.levelDb != null) {
-    const dot = svg("circle", { class: sounds ? "playing" : "queued", r: 4.5 });
-    parts.push(at(point.levelDb + point.addDb, dot, !threshold && reach));
+  if (["sounding", "waiting"].includes(kind) && "playing_db" in point) {
+    const dot = svg("circle", { class: kind, r: 4.5 });
+    parts.push(at(point.playing_db, dot, levelDb === null && reach));
   }
-  const state = isFinal ? "final" : "provisional";
-  return svg(
-    "g",
-    { class: `threshold ${state}`, "data-track": point.number },
-    svg("title", {}, trackName(info)),
-    ...parts,
-  );
+  const style = `threshold ${isSure(point) ? "final" : "provisional"}`;
+  return svg("g", { class: style, "data-track": point.number }, ...parts);
 }

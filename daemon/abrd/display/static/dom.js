@@ -21,6 +21,10 @@ export function setContent(element, text) {
 
 export const setText = (id, text) => setContent(byId(id), text);
 
+export function setTexts(textsById) {
+  for (const [id, text] of Object.entries(textsById)) setText(id, text ?? "");
+}
+
 /** One child for each item, made anew only when the keys change, so that a click is not lost. */
 export function keep(holder, items, keyOf, create) {
   const keys = JSON.stringify(items.map(keyOf));
@@ -36,14 +40,6 @@ export function whileWaiting(promise) {
 
 export function show(id, visible) {
   byId(id).hidden = !visible;
-}
-
-export const radios = (name) => [...document.getElementsByName(name)];
-
-export const chosen = (name) => radios(name).find((radio) => radio.checked)?.value;
-
-export function choose(name, value) {
-  for (const radio of radios(name)) radio.checked = radio.value === value;
 }
 
 /** The second half of a double click would undo a pause, or skip a second level. */

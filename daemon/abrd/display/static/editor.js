@@ -1,9 +1,10 @@
 // The panel that changes one level of a past recording.
 
-import { byId, choose, chosen, radios, setText } from "./dom.js";
-import { NO_CHANGE, WAVES, fieldOf } from "./review.js";
+import { choose, chosen, radios } from "./choices.js";
+import { byId, setText } from "./dom.js";
+import { milliseconds } from "./numbers.js";
+import { NO_CHANGE, NO_MARKS, WAVES, fieldOf } from "./review.js";
 import { curvesOf, timeOf } from "./traces.js";
-import { dateAndTime, decibels, milliseconds, sentence } from "./words.js";
 
 const SEARCH_MS = 0.7;
 const USUAL_WAVE_V_MS = 6;
@@ -20,7 +21,7 @@ export function drawEditor(shown, shownRows) {
   const index = selectedIndex();
   const row = rows[index];
   const saved = review.savedAt(row.levelDb);
-  setText("edited-level", decibels(row.levelDb, review.run.info.unit));
+  setText("edited-level", `${row.levelDb} dB ${review.info.unit}`);
   setText("automatic", describe(review.automaticAt(row.levelDb), review.selectedWave));
   choose("verdict", row.verdict);
   if (typing?.levelDb !== row.levelDb) saveNote();
@@ -29,7 +30,8 @@ export function drawEditor(shown, shownRows) {
   choose("wave", wave);
   setText("toggle-mark", `${row.waves[wave] ? "Remove" : "Place"} ${wave}`);
   const hint = row.waves[wave] ? "Drag a mark, or use its arrow keys" : "";
-  setText("saved", review.isSaving ? "Saving…" : saved ? `Saved ${dateAndTime(saved.time)}` : hint);
+  const savedAt = saved && `Saved ${saved.time.slice(0, 16).replace("T", " ")}`;
+  setText("saved", review.isSaving ? "Saving…" : (savedAt ?? hint));
   byId("toggle-mark").disabled = row.verdict === "absent" || !row.averages;
   byId("undo").disabled = !saved;
   byId("louder").disabled = index === 0;
@@ -40,20 +42,16 @@ function describe(level, wave) {
   const mark = level[fieldOf(wave)];
   const where = mark ? `, ${wave} at ${milliseconds(mark.latency_ms)}` : "";
   const doubt = mark?.doubt ? `, but ${mark.doubt}` : "";
-  return `Automatic: ${level.verdict}${where}${doubt}. ${sentence(level.reason)}`;
+  return `Automatic: ${level.verdict}${where}${doubt}${level.reason && `; ${level.reason}`}`;
 }
 
 /** The highest point near where the wave is expected: somewhere to start dragging from. */
 function firstGuessMs(row, wave) {
-  const nearest = (items, levelOf) =>
-    items.toSorted(
-      (a, b) => Math.abs(levelOf(a) - row.levelDb) - Math.abs(levelOf(b) - row.levelDb),
-    )[0];
-  const elsewhere = nearest(
-    rows.filter((each) => each.waves[wave]),
-    (each) => each.levelDb,
-  );
-  const normMs = nearest(review.run.norm, (point) => point.level_db)?.mean_ms;
+  const away = (levelDb) => Math.abs(levelDb - row.levelDb);
+  const nearest = (items, key) => items.toSorted((a, b) => away(a[key]) - away(b[key]))[0];
+  const marked = rows.filter((each) => each.waves[wave]);
+  const elsewhere = nearest(marked, "levelDb");
+  const normMs = nearest(review.run.norm, "level_db")?.mean_ms;
   const waveVMs = row.waves.V?.latency_ms ?? normMs ?? USUAL_WAVE_V_MS;
   const nearMs = elsewhere?.waves[wave].latency_ms ?? (waveVMs * (WAVES.indexOf(wave) + 1.5)) / 5.5;
   const points = curvesOf(row).mean.map((valueUv, index) => [timeOf(row.averages, index), valueUv]);
@@ -73,8 +71,7 @@ function toggleMark() {
 function setVerdict() {
   const verdict = chosen("verdict");
   const isAutomatic = verdict === review.automaticAt(review.selectedDb).verdict;
-  const unmarked =
-    verdict === "absent" ? { wave_v_ms: null, remove_wave_v: false, waves_ms: null } : {};
+  const unmarked = verdict === "absent" ? NO_MARKS : {};
   review.save(review.selectedDb, { verdict: isAutomatic ? null : verdict, ...unmarked });
 }
 

@@ -1,12 +1,7 @@
 // Requests to the display server, with the token.
 
-export class RequestError extends Error {
-  /** `status` is 0 where no answer came. */
-  constructor(message, status) {
-    super(message);
-    this.status = status;
-  }
-}
+/** `status` is 0 where no answer came. */
+const failure = (message, status) => Object.assign(new Error(message), { status });
 
 let token = "";
 
@@ -45,9 +40,9 @@ export async function request(path, timeoutMs, body) {
     });
     content = await response.json();
   } catch {
-    throw new RequestError("The display server does not answer. Is “abrd display” running?", 0);
+    throw failure("The display server does not answer. Is “abrd display” running?", 0);
   }
-  if (!response.ok) throw new RequestError(content.message, response.status);
+  if (!response.ok) throw failure(content.sentence, response.status);
   return content;
 }
 

@@ -1,19 +1,17 @@
 // Chooses the view, and redraws it when anything changes.
 
-import "./stop.js";
-import { say, send } from "./commands.js";
+import { say } from "./commands.js";
 import { byId, onSingleClick, show, whileWaiting } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
 import { drawEeg } from "./eeg.js";
+import { drawExam } from "./exam-view.js";
 import { follow, isBusy, live } from "./feed.js";
 import { drawHeader } from "./header.js";
 import { takeTokenFromLink } from "./http.js";
 import { loadRecordings } from "./recordings.js";
 import { readPast } from "./review.js";
-import { drawLive, drawPast, zoomBy } from "./run-view.js";
 import { drawSetup, hasDefaults, loadChoices, offerStart } from "./setup.js";
-
-const ZOOM_STEP = Math.SQRT2;
+import { begin } from "./stop.js";
 
 let view = { name: "live" };
 let hasAsked = false;
@@ -22,7 +20,7 @@ let frameWanted = false;
 function draw() {
   frameWanted = false;
   if (view.name === "setup" && isBusy()) view = { name: "live" };
-  const isEmpty = live.state && !isBusy() && !live.recording;
+  const isEmpty = live.state && !isBusy() && !live.exam;
   const name = view.name === "live" && isEmpty ? "setup" : view.name;
   byId("show-setup").setAttribute("aria-pressed", name === "setup");
   byId("show-setup").disabled = isBusy() || !live.rig;
@@ -31,13 +29,13 @@ function draw() {
   byId("show-recordings").setAttribute("aria-pressed", ["list", "past"].includes(name));
   show("setup", name === "setup" && hasDefaults());
   show("list-view", name === "list");
-  show("run-view", ["live", "past"].includes(name));
+  const source = { live, past: view.past }[name];
+  show("run-view", source?.exam);
   if (name === "setup") drawSetup();
   const needsChoices = name === "setup" && !live.lost;
   if (needsChoices && !hasAsked) loadChoices().then(redraw);
   hasAsked = needsChoices;
-  if (name === "live") drawLive(redraw, openRecording);
-  if (name === "past") drawPast(view.past, redraw);
+  if (source?.exam) drawExam(source, redraw, openRecording);
   drawEeg(live.state?.amplifier_connected ? live.eeg : null);
 }
 
@@ -58,12 +56,7 @@ async function openRecording(recording, track = null) {
   if (past && view === from) go({ name: "past", past });
 }
 
-const shownRecording = () => view.past?.recording ?? live.recording;
-
-function continueRecording() {
-  send({ type: "resume_recording", recording: shownRecording() }, "Not continued");
-  go({ name: "live" });
-}
+const shownRecording = () => (view.past ?? live).exam.recording;
 
 byId("show-setup").addEventListener("click", () => go({ name: "setup" }));
 byId("show-live").addEventListener("click", () => go({ name: "live" }));
@@ -71,14 +64,13 @@ byId("show-recordings").addEventListener("click", () => {
   go({ name: "list" });
   loadRecordings(openRecording);
 });
-offerStart(
-  (began) => ["live", "setup"].includes(view.name) && go({ name: began ? "live" : "setup" }),
-);
+offerStart((name) => ["live", "setup"].includes(view.name) && go({ name }));
 offerDownloads(byId("actions"), () => [shownRecording()]);
-onSingleClick("review-last", () => openRecording(live.recording, live.exam?.shown));
-onSingleClick("continue", continueRecording);
-byId("larger").addEventListener("click", () => zoomBy(ZOOM_STEP));
-byId("smaller").addEventListener("click", () => zoomBy(1 / ZOOM_STEP));
+onSingleClick("review-last", () => openRecording(live.exam.recording, live.shown));
+onSingleClick("continue", () => {
+  begin({ type: "resume_recording", recording: shownRecording() }, "Not continued");
+  go({ name: "live" });
+});
 byId("trace-tools").addEventListener("click", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", takeTokenFromLink);

@@ -2,39 +2,26 @@
 
 import { say, send } from "./commands.js";
 import { byId, onSingleClick, setText, show } from "./dom.js";
-import { live } from "./feed.js";
+import { live, shownIn } from "./feed.js";
+import { MISSING, whole } from "./numbers.js";
 import { clamp } from "./plot.js";
 import { readNumber } from "./typed.js";
-import { MISSING, decibels, sentence, timeLeft, whole } from "./words.js";
 
 const LIMIT_AT = 0.85; // where panels.css draws the evidence's limit
 const TARGET_AT = 0.25; // and the noise's target
 const NOISE_RANGE = 10; // a full bar is this many times the target
 
-export function drawProgress(run, state) {
-  const averages = run.levels.get(state.level_db)?.averages;
+export function drawProgress({ info, now }, run) {
+  const averages = run.levels.get(now.level_db)?.averages;
   const evidence = averages?.evidence;
-  const playing = state.run && state.level_db !== null;
-  setText("level", playing ? decibels(state.level_db, state.run.unit) : "No level");
-  setText("time-left", timeLeft(state));
-  show("end-track", live.exam);
-  setText("why", why(run, state));
+  show("end-track", info.track !== null && !now.ending);
   drawEvidence("for-present", evidence?.for_present, evidence?.present_limit);
   drawEvidence("for-absent", evidence?.for_absent, evidence?.absent_limit);
   drawNoise(averages?.residual_noise_nv, evidence?.noise_target_nv);
   setText("accepted", whole(averages?.sweeps_used));
   setText("rejected", whole(averages?.sweeps_rejected));
-  setText("lost-sweeps", whole(state.counts.lost));
+  setText("lost-sweeps", whole(now.counts.lost));
   setText("fmp", averages?.statistics.fmp?.toFixed(1) ?? MISSING);
-}
-
-function why({ choice, recommendation }, state) {
-  if (recommendation && state.run) {
-    const levelDb = recommendation.level_db;
-    const advice = levelDb === null ? "stop" : decibels(levelDb, state.run.unit);
-    return `Recommended: ${advice}. ${sentence(recommendation.reason)}`;
-  }
-  return choice?.level_db === state.level_db ? sentence(`Why this level: ${choice.reason}`) : "";
 }
 
 function drawMeter(id, share, text) {
@@ -58,14 +45,17 @@ function drawNoise(noiseNv, targetNv) {
   drawMeter("noise", Math.max(share, 0.01), `${whole(noiseNv)} nV, target ${whole(targetNv)}`);
 }
 
+const steer = (command, failure) => send({ ...command, track: shownIn(live).info.track }, failure);
+
 onSingleClick("set-level", () => {
   try {
     const levelDb = readNumber(byId("wanted-level").value, "level");
     if (levelDb === undefined) throw new Error("Enter a level in dB.");
-    send({ type: "set_level", level_db: levelDb, track: live.exam?.shown }, "Not set");
+    steer({ type: "set_level", level_db: levelDb }, "Not set");
     byId("wanted-level").value = "";
   } catch (error) {
     say(`Not set. ${error.message}`);
   }
 });
-onSingleClick("end-track", () => send({ type: "end_track", track: live.exam.shown }, "Not ended"));
+onSingleClick("end-track", () => steer({ type: "end_track" }, "Not ended"));
+onSingleClick("skip", () => steer({ type: "skip_level" }, "Not skipped"));

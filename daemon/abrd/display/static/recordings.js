@@ -1,12 +1,9 @@
-// The list of past recordings: a row for each exam or plain run.
+// The list of past recordings: a row for each.
 
 import { send } from "./commands.js";
 import { byId, html, setText, show } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
-import { byPlace } from "./exam.js";
-import { capital, dateAndTime, notation, outcome, shortName, soundName } from "./words.js";
 
-/** Each is the summaries of one recording's tracks. */
 let recordings = [];
 let open = () => {};
 let loading = false;
@@ -19,87 +16,48 @@ export async function loadRecordings(onOpen) {
   const reply = await send({ type: "list_recordings" }, "Not listed");
   loading = false;
   if (!reply) return setText("list-note", "The list could not be read.");
-  // A continuation holds all that the first recording did.
-  const current = reply.recordings.filter((summary) => !summary.continued_in);
-  recordings = [...Map.groupBy(current, (summary) => summary.recording).values()];
+  recordings = reply.rows;
   drawList();
 }
 
 const wanted = () => byId("filter").value.trim().toLowerCase();
 
-function found() {
-  const words = ({ run, recording, battery }) =>
-    run ? `${run.subject} ${dateAndTime(run.started)} ${battery ?? ""}` : recording;
-  return recordings.filter(([first]) => words(first).toLowerCase().includes(wanted()));
-}
+const found = () => recordings.filter((row) => row.search.toLowerCase().includes(wanted()));
 
 function drawList() {
   const rows = found().map(row);
+  const none = recordings.length ? "None matches." : "No recordings yet.";
   byId("recordings").replaceChildren(...rows);
   show("list-downloads", rows.length);
-  setText(
-    "list-note",
-    rows.length ? "" : recordings.length ? "None matches." : "No recordings yet.",
-  );
+  setText("list-note", rows.length ? "" : none);
 }
 
-const reviewed = (summary) =>
-  summary.reviewed_threshold
-    ? { ...summary, threshold: summary.reviewed_threshold, screening: summary.reviewed_screening }
-    : summary;
-
-function badges(tracks) {
-  const [{ interrupted, battery, untested_ears: ears }] = tracks;
-  return [
-    interrupted && html("span", { class: "badge" }, battery ? "Incomplete" : "Interrupted"),
-    ...ears.map((ear) => html("span", { class: "badge" }, `${capital(ear)} ear not tested`)),
-    tracks.some((track) => track.reviewed_threshold) &&
-      html("span", { class: "badge calm" }, "Reviewed"),
-  ];
+function findings([ear, tracks]) {
+  const brief = ({ short, standing, so_far: soFar, kind }) => {
+    const [name, more] = [`${short} `, soFar && `, ${soFar}`].map((t) => html("small", {}, t));
+    return html("span", { class: `brief ${kind}` }, name, html("b", {}, standing), more);
+  };
+  const unit = html("small", {}, `dB ${tracks[0].info.unit}`);
+  return html("p", { class: ear }, html("span", { class: "ear" }, ear), ...tracks.map(brief), unit);
 }
 
-function results(tracks) {
-  const shown = tracks.filter((track) => track.threshold && !track.not_needed).map(reviewed);
-  const byEar = Map.groupBy(
-    shown.sort((a, b) => byPlace(a.run, b.run)),
-    ({ run }) => run.ear,
-  );
-  return [...byEar].map(([ear, own]) =>
-    html(
-      "p",
-      { class: ear },
-      html("span", { class: "ear" }, `${capital(ear)} `),
-      ...(own.length === 1 ? [html("b", {}, outcome(own[0]))] : own.map(brief)),
-      own.length > 1 && html("small", {}, `dB ${own[0].run.unit}`),
-    ),
-  );
-}
-
-function brief({ run, threshold, screening }) {
-  const name = shortName(run.stimulus) + (run.route === "bone" ? " bone" : "");
-  const text = screening ?? (notation(threshold) ?? "–") + (threshold.unproven ? "?" : "");
-  return html("span", { class: "brief" }, html("small", {}, `${name} `), html("b", {}, text));
-}
-
-function row(tracks) {
-  const [{ run, recording, battery, problem }] = tracks;
-  const cell = (...content) => html("td", {}, ...content);
-  if (!run) return html("tr", {}, cell(recording), html("td", { colspan: 5 }, problem));
+function row({ recording, problem, started, subject, test, tracks, badges, reviewed }) {
+  const cell = (style, ...content) => html("td", { class: style }, ...content);
+  if (!tracks) return html("tr", {}, cell("", recording), html("td", { colspan: 5 }, problem));
   const button = html("button", {}, "Open");
   button.addEventListener("click", () => open(recording));
+  const marks = badges.map((text) => html("span", { class: "badge" }, text));
   return html(
     "tr",
     {},
-    html("td", { class: "started" }, dateAndTime(run.started)),
-    html("td", { class: "subject" }, html("bdi", {}, run.subject)),
-    cell(battery ? capital(battery) : `${capital(run.profile)} ${run.mode}, ${soundName(run)}`),
-    cell(...results(tracks)),
-    cell(...badges(tracks)),
-    cell(button),
+    cell("started", started),
+    cell("subject", html("bdi", {}, subject)),
+    cell("test", test),
+    cell("", ...[...Map.groupBy(tracks, ({ info }) => info.ear)].map(findings)),
+    cell("", ...marks, reviewed && html("span", { class: "badge calm" }, "Reviewed")),
+    cell("", button),
   );
 }
 
 byId("filter").addEventListener("input", drawList);
-offerDownloads(byId("list-view"), () =>
-  wanted() ? found().map(([first]) => first.recording) : [],
-);
+offerDownloads(byId("list-view"), () => (wanted() ? found().map((row) => row.recording) : []));

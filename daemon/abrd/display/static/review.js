@@ -1,15 +1,10 @@
 // A past recording's tracks with the operator's changes, which are saved as they are made.
 
 import { send } from "./commands.js";
-import { rowsOf, runFrom } from "./run.js";
+import { apply, rowOf, runAt } from "./run.js";
 
-export const NO_CHANGE = {
-  verdict: null,
-  wave_v_ms: null,
-  remove_wave_v: false,
-  waves_ms: null,
-  note: "",
-};
+export const NO_MARKS = { wave_v_ms: null, remove_wave_v: false, waves_ms: null };
+export const NO_CHANGE = { ...NO_MARKS, verdict: null, note: "" };
 export const WAVES = ["I", "II", "III", "IV", "V"];
 
 export const fieldOf = (wave) => `wave_${wave.toLowerCase()}`;
@@ -18,17 +13,11 @@ const at = (levels, levelDb) => levels.find((level) => level.level_db === levelD
 
 /** Every track of a recording, or null once the page has said why not. */
 export async function readPast(recording, shown, onChange) {
-  const views = [];
-  do {
-    const view = await send(
-      { type: "get_recording", recording, track: views.length },
-      "Not opened",
-    );
-    if (!view) return null;
-    views.push(view);
-  } while (views.length < views[0].exam?.tracks.length);
-  const reviews = views.map((view) => new Review(recording, view, onChange));
-  return { recording, exam: views[0].exam, reviews, shown: views.length > 1 ? shown : 0 };
+  const reply = await send({ type: "get_recording", recording }, "Not opened", "recording");
+  if (!reply) return null;
+  const past = { exam: reply.exam, runs: [], shown };
+  past.reviews = reply.views.map((view, number) => new Review(past, number, view, onChange));
+  return past;
 }
 
 /** Undefined leaves the automatic mark, and null is no mark. */
@@ -38,33 +27,20 @@ function markIn(change, wave) {
 }
 
 class Review {
+  #exam;
   #view;
   #onChange;
   /** Changes by level that the daemon has not confirmed. */
   #unsaved = new Map();
-  #toSend = new Set();
-  #saving = false;
+  #sent = Promise.resolve();
 
-  constructor(recording, view, onChange) {
-    this.recording = recording;
-    this.run = runFrom(view.events);
+  constructor({ exam, runs }, number, view, onChange) {
+    for (const event of view.events) apply(runs, event, number);
+    this.run = runAt(runs, number);
+    this.info = view.events[0].run;
     this.selectedDb = view.automatic.threshold.level_db ?? view.automatic.levels[0]?.level_db;
-    this.selectedWave = this.run.info.profile === "mouse" ? "I" : "V";
-    this.#view = view;
-    this.#onChange = onChange;
-  }
-
-  get result() {
-    return this.#view.reviewed;
-  }
-
-  get isInterrupted() {
-    return this.#view.summary?.interrupted ?? this.result.failed;
-  }
-
-  /** The automatic result, where the operator has overruled a verdict. */
-  get overruled() {
-    return this.#view.changes.some((change) => change.verdict) ? this.#view.automatic : null;
+    this.selectedWave = this.info.profile === "mouse" ? "I" : "V";
+    [this.#exam, this.#view, this.#onChange] = [exam, view, onChange];
   }
 
   get isSaving() {
@@ -85,7 +61,7 @@ class Review {
   }
 
   rows() {
-    return rowsOf(this.run, null).map((row) => this.#changed(row));
+    return this.#view.reviewed.levels.map((level) => this.#rowOf(level));
   }
 
   /** The fields of a change that puts a wave's mark here, as `markIn` reads it. */
@@ -106,48 +82,35 @@ class Review {
   }
 
   /** One request at a time, so that changes arrive in the order they were made. */
-  async save(levelDb, fields = {}) {
+  save(levelDb, fields = {}) {
     this.preview(levelDb, fields);
-    this.#toSend.add(levelDb);
-    if (this.#saving) return;
-    this.#saving = true;
-    for (const next of this.#toSend) {
-      this.#toSend.delete(next);
-      await this.#send(next);
-    }
-    this.#saving = false;
+    this.#sent = this.#sent.then(() => this.#unsaved.has(levelDb) && this.#send(levelDb));
   }
 
   async #send(levelDb) {
     const change = this.#unsaved.get(levelDb);
-    const where = { recording: this.recording, track: this.run.info.track ?? undefined };
-    const command = { type: "review", ...where, level_db: levelDb, ...change };
-    this.#view = (await send(command, "Not saved")) ?? this.#view;
+    const where = { recording: this.#exam.recording, track: this.info.track, level_db: levelDb };
+    const view = await send({ type: "review", ...where, ...change }, "Not saved");
+    const own = this.#exam.tracks.find(({ number }) => number === view?.track.number);
+    if (own) Object.assign(own, view.track);
+    this.#view = view ?? this.#view;
     if (this.#unsaved.get(levelDb) === change) this.#unsaved.delete(levelDb);
     this.#onChange();
   }
 
-  #changed(row) {
-    const change = this.changeAt(row.levelDb);
-    const automatic = this.automaticAt(row.levelDb);
-    const verdict = change.verdict ?? row.verdict;
-    const stored = at(this.result.levels, row.levelDb);
+  /** A level as the daemon has reviewed it, with what is not saved yet laid over it. */
+  #rowOf(level) {
+    const change = this.changeAt(level.level_db);
+    const decision = change.verdict ? change : level;
+    const row = rowOf({ ...this.run.levels.get(level.level_db), decision, marks: level }, false);
     const moved = WAVES.filter((wave) => markIn(change, wave) !== undefined);
-    const movedOn = row.movedOn && !change.verdict;
-    const markOf = (wave) => {
-      const [latencyMs, saved] = [markIn(change, wave), stored?.[fieldOf(wave)]];
-      if (latencyMs === undefined) return movedOn ? null : automatic?.[fieldOf(wave)];
-      if (latencyMs === null) return null;
-      return saved?.latency_ms === latencyMs ? saved : { latency_ms: latencyMs };
-    };
-    return {
-      ...row,
-      verdict,
-      movedOn,
-      waves: verdict === "absent" ? {} : Object.fromEntries(WAVES.map((w) => [w, markOf(w)])),
-      marks: moved.length ? { ...row.marks, intervals: stored?.intervals } : row.marks,
-      replaced: moved.map((wave) => row.waves[wave]).filter(Boolean),
-      changed: moved.length > 0 || change.verdict !== null,
-    };
+    for (const wave of moved) {
+      const [latencyMs, saved] = [markIn(change, wave), level[fieldOf(wave)]];
+      const mark = saved?.latency_ms === latencyMs ? saved : { latency_ms: latencyMs };
+      row.waves[wave] = latencyMs === null ? null : mark;
+    }
+    const replaced = moved.map((wave) => this.automaticAt(row.levelDb)[fieldOf(wave)]);
+    const changed = moved.length > 0 || change.verdict !== null;
+    return { ...row, replaced: replaced.filter((mark) => mark && !row.movedOn), changed };
   }
 }

@@ -1,15 +1,6 @@
-// From events to a picture of one run, live or past.
+// From events to the traces of each track, live or past.
 
-export const emptyRun = () => ({
-  info: null,
-  norm: [],
-  levels: new Map(),
-  choice: null,
-  recommendation: null,
-  threshold: null,
-  warnings: new Map(),
-  result: null,
-});
+export const runAt = (runs, number) => (runs[number] ??= { norm: [], levels: new Map() });
 
 function levelAt(run, levelDb) {
   if (!run.levels.has(levelDb)) run.levels.set(levelDb, { levelDb, marks: {} });
@@ -17,25 +8,16 @@ function levelAt(run, levelDb) {
 }
 
 const REDUCERS = {
-  started: (run, event) => Object.assign(run, emptyRun(), { info: event.run, norm: event.norm }),
+  started: (run, event) => (run.norm = event.norm),
   averages: (run, event) => (levelAt(run, event.level_db).averages = event),
   verdict: (run, event) => (levelAt(run, event.level_db).decision = event),
   waves: (run, event) => (levelAt(run, event.marks.level_db).marks = event.marks),
-  level: (run, event) => Object.assign(run, { choice: event, recommendation: null }),
-  recommendation: (run, event) => (run.recommendation = event),
-  threshold: (run, event) => (run.threshold = event.threshold),
-  warning: (run, event) => run.warnings.set(event.code, event),
-  finished: (run, event) => (run.result = event.result),
 };
 
-export function apply(run, event) {
-  REDUCERS[event.type]?.(run, event);
-}
-
-export function runFrom(events) {
-  const run = emptyRun();
-  for (const event of events) apply(run, event);
-  return run;
+/** An event that names no track is of the track `number`. */
+export function apply(runs, event, number = 0) {
+  if (event.type === "track") apply(runs, event.event, event.track ?? 0);
+  else REDUCERS[event.type]?.(runAt(runs, number), event);
 }
 
 /** The levels to draw, loudest first. `currentDb` is the one being recorded, or null. */
@@ -47,7 +29,7 @@ export function rowsOf(run, currentDb) {
     .map((level) => rowOf(level, level.levelDb === currentDb));
 }
 
-function rowOf({ levelDb, averages, decision, marks }, current) {
+export function rowOf({ levelDb, averages, decision, marks }, current) {
   const reopened = current && !averages?.verdict;
   const verdict = reopened ? null : (decision?.verdict ?? averages?.verdict ?? null);
   // A mark on an open or absent level would suggest a response that has not been shown.

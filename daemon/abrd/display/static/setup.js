@@ -1,18 +1,20 @@
 // The choices for a new test.
 
-import { isStopping, say, send } from "./commands.js";
-import { byId, choose, chosen, html, keep, onSingleClick, radios, setText, show } from "./dom.js";
+import { choose, chosen, radios, ticked } from "./choices.js";
+import { say } from "./commands.js";
+import { byId, html, keep, onSingleClick, setText, show } from "./dom.js";
 import { live } from "./feed.js";
-import { request } from "./http.js";
+import { request, sleep } from "./http.js";
+import { begin, isStopping } from "./stop.js";
 import { readLevels, readNumber } from "./typed.js";
-import { WEEKS_IN, capital, decibels, stimulusName } from "./words.js";
 
 const LEVEL_HINTS = { screen: "dB (optional)", series: "dB, as 60 40 20 or 10:90:5", level: "dB" };
 const USUAL_BATTERY = { adult: "audiogram", infant: "newborn", mouse: "mouse" };
 const OWN = "";
 const CHOICES_MS = 10_000;
+const STARTING_MS = 3000; // by then the daemon shows as busy, or as lost
 
-let choices = { batteries: [], stimuli: ["click"], bone_stimuli: [] };
+let choices = { batteries: [], stimuli: [], bone_stimuli: [] };
 let offeredProfile = null;
 let starting = false;
 
@@ -20,10 +22,6 @@ let starting = false;
 export const hasDefaults = () => chosen("battery") !== undefined;
 
 const battery = () => choices.batteries.find(({ name }) => name === chosen("battery"));
-const stimuli = () =>
-  radios("stimulus")
-    .filter((box) => box.checked)
-    .map((box) => box.value);
 
 /** Asked whenever the page or the daemon comes back, so that a new file or calibration shows. */
 export async function loadChoices() {
@@ -38,42 +36,34 @@ export async function loadChoices() {
 }
 
 function batteryOption({ name, description, problem }) {
-  const radio = html("input", {
-    type: "radio",
-    name: "battery",
-    value: name,
-    "aria-label": capital(name),
-  });
+  const radio = html("input", { type: "radio", name: "battery", value: name, "aria-label": name });
   radio.disabled = Boolean(problem);
-  const texts = [html("b", {}, capital(name)), html("span", {}, problem || description)];
+  const texts = [html("b", {}, name), html("span", {}, problem || description)];
   return html("label", { class: "option" }, radio, ...texts);
 }
 
 function offerStimuli() {
-  const ticked = stimuli();
+  const before = ticked("stimulus");
   const names = chosen("route") === "bone" ? choices.bone_stimuli : choices.stimuli;
   const box = (value) => html("input", { type: "checkbox", name: "stimulus", value });
-  const option = (name) => html("label", {}, box(name), capital(stimulusName(name)));
+  const option = (name) => html("label", {}, box(name), choices.names[name]);
   keep(byId("stimuli"), names, (name) => name, option);
-  for (const each of radios("stimulus")) each.checked = ticked.includes(each.value);
-  if (names.length && !stimuli().length) radios("stimulus")[0].checked = true;
+  for (const each of radios("stimulus")) each.checked = before.includes(each.value);
+  if (names.length && !chosen("stimulus")) radios("stimulus")[0].checked = true;
   if (!names.length) setText("stimuli", "Nothing is calibrated yet. Run “abrd calibrate”.");
 }
 
 /** A battery for babies sets the infant profile, which then stays: its cap is the lower. */
 function followBattery() {
   const { profile, ear } = battery() ?? { ear: "right" };
-  choose(
-    "profile",
-    profile ?? (chosen("profile") === "mouse" ? offeredProfile : chosen("profile")),
-  );
+  if (profile || chosen("profile") === "mouse") choose("profile", profile ?? offeredProfile);
   choose("ear", ear ?? "both");
 }
 
 export function drawSetup() {
   const { rig, state, lost } = live;
   // After a reload too, an infant's next run must not fall back to an adult's cap.
-  const last = live.exam?.info.tracks[0] ?? live.run.info;
+  const last = live.exam?.tracks[0].info;
   const profile = last?.profile ?? offeredProfile ?? rig?.profile ?? null;
   if (profile !== offeredProfile) choose("profile", (offeredProfile = profile));
   if (battery()?.profile) choose("profile", battery().profile);
@@ -86,32 +76,26 @@ export function drawSetup() {
   byId("levels").placeholder = LEVEL_HINTS[mode] ?? "";
   show("masking-choice", rig?.two_earphones);
   show("due-date", chosen("profile") === "infant");
-  setText("cap", rig ? `The rig’s cap is ${decibels(rig.max_level_db, rig.unit)}.` : "");
+  setText("cap", rig ? `The rig’s cap is ${rig.max_level_db} dB ${rig.unit}.` : "");
   setText("config-notice", rig?.notice ?? "");
-  show("config-notice", rig?.notice);
   setText("start", ear === "both" ? "Start both ears" : `Start ${ear} ear`);
   byId("start").disabled = Boolean(lost) || !state || starting || isStopping();
 }
 
 function readOwnTest() {
-  const mode = chosen("mode");
+  const [mode, stimuli] = [chosen("mode"), ticked("stimulus")];
   const levelsDb = mode === "search" ? [] : readLevels(byId("levels").value);
   if (!levelsDb.length && ["series", "level"].includes(mode))
     throw new Error("Enter a level in dB.");
   if (levelsDb.length > 1 && mode !== "series")
     throw new Error("Only a series takes several levels.");
-  if (!stimuli().length) throw new Error("Choose a stimulus.");
-  const sweeps =
-    mode === "search" ? undefined : readNumber(byId("sweeps").value, "number of sweeps");
-  const test = {
-    mode,
-    levels_db: levelsDb,
-    max_sweeps: sweeps,
-    stop_at_verdict: sweeps === undefined,
-  };
-  if (stimuli().length === 1 && chosen("ear") !== "both" && chosen("route") === "air")
-    return { type: "start", stimulus: stimuli()[0], ...test };
-  const tracks = stimuli().map((stimulus) => ({ stimulus }));
+  if (!stimuli.length) throw new Error("Choose a stimulus.");
+  const sweeps = readNumber(mode === "search" ? "" : byId("sweeps").value, "number of sweeps");
+  const length = { max_sweeps: sweeps, stop_at_verdict: sweeps === undefined };
+  const test = { mode, levels_db: levelsDb, ...length };
+  if (stimuli.length === 1 && chosen("ear") !== "both" && chosen("route") === "air")
+    return { type: "start", stimulus: stimuli[0], ...test };
+  const tracks = stimuli.map((stimulus) => ({ stimulus }));
   return { type: "start_exam", tracks, route: chosen("route"), ...test };
 }
 
@@ -124,7 +108,7 @@ function readCommand() {
     ear: chosen("ear"),
     profile: chosen("profile"),
     subject: text("subject"),
-    age_weeks: age && Number((age * WEEKS_IN[byId("age-unit").value]).toFixed(2)),
+    age_weeks: age && Number((age * choices.weeks_in[byId("age-unit").value]).toFixed(2)),
     tester: text("tester"),
     note: text("exam-remark"),
     rate_hz: readNumber(byId("rate").value, "rate"),
@@ -134,13 +118,15 @@ function readCommand() {
   };
 }
 
-/** `onAnswer` is told whether the test began. */
-export function offerStart(onAnswer) {
+/** `goTo` is given the name of the view that follows. */
+export function offerStart(goTo) {
   onSingleClick("start", async () => {
     starting = true;
     drawSetup();
     try {
-      onAnswer(Boolean(await send(readCommand(), "Not started")));
+      const answer = begin(readCommand(), "Not started");
+      answer.then((began) => goTo(began ? "live" : "setup"));
+      await Promise.race([answer, sleep(STARTING_MS)]);
     } catch (error) {
       say(`Not started. ${error.message}`);
     }

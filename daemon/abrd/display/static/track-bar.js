@@ -1,51 +1,21 @@
 // The buttons above the traces, which lead to the audiogram and to the other tracks.
 
 import { byId, html, keep, setContent, show } from "./dom.js";
-import { standing } from "./exam.js";
-import { capital, outcome, shortName, trackName } from "./words.js";
 
-function drawButtons(buttons) {
-  show("tracks", buttons.length);
-  const create = ({ name, ear }) =>
-    html("button", { class: ear ?? "", "aria-label": name }, html("span"), html("b"));
+const OVERVIEW = { name: "Audiogram", standing: "‹ Audiogram", number: null };
+
+/** The same subject's other ear is at hand too, where it has a recording of its own. */
+export function drawTrackBar({ tracks, before = [] }, shown, choose, open) {
+  const buttons = [...(tracks.length > 1 ? [OVERVIEW] : before), ...tracks];
+  show("tracks", shown && buttons.length > 1);
+  const create = ({ name, short, info }) => {
+    const title = html("span", {}, info && `${info.ear[0].toUpperCase()} ${short}`);
+    return html("button", { class: info?.ear ?? "", "aria-label": name }, title, html("b"));
+  };
   keep(byId("tracks"), buttons, ({ name }) => name, create).forEach((element, at) => {
-    const { title, text, pressed, action } = buttons[at];
-    setContent(element.firstChild, title);
-    setContent(element.lastChild, text);
-    element.setAttribute("aria-pressed", Boolean(pressed));
-    element.onclick = action;
+    const { standing, number, info } = buttons[at];
+    setContent(element.lastChild, standing);
+    element.setAttribute("aria-pressed", buttons[at] === shown);
+    element.onclick = () => (number === undefined ? open(info.recording) : choose(number));
   });
-}
-
-export function drawTrackBar(tracks, shown, choose) {
-  if (tracks.length < 2 || shown === null) return drawButtons([]);
-  drawButtons([
-    { name: "Audiogram", title: "", text: "‹ Audiogram", action: () => choose(null) },
-    ...tracks.map((track) => ({
-      name: trackName(track.info),
-      ear: track.info.ear,
-      title: `${track.info.ear[0].toUpperCase()} ${shortName(track.info.stimulus)}${track.info.route === "bone" ? " bone" : ""}`,
-      text: standing(track)
-        .replace("Testing", "♪")
-        .replace(/ and.*/, ""),
-      pressed: track.number === shown,
-      action: () => choose(track.number),
-    })),
-  ]);
-}
-
-/** A plain run keeps the same subject's other ear at hand, if that was the run before it. */
-export function drawEarBar(info, results, open) {
-  const before = results.find((result) => result.recording !== info?.recording);
-  if (!info || before?.run.subject !== info.subject || before.run.ear === info.ear)
-    return drawButtons([]);
-  const button = ({ ear }) => ({ name: `${capital(ear)} ear`, title: `${capital(ear)} ear`, ear });
-  drawButtons([
-    {
-      ...button(before.run),
-      text: outcome(before) + (before.interrupted ? ", interrupted" : ""),
-      action: () => open(before.recording),
-    },
-    { ...button(info), text: "This run", pressed: true },
-  ]);
 }

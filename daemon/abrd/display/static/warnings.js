@@ -1,34 +1,19 @@
-// The warnings of a run. Every title shows; one message does, so that the traces keep their room.
+// The warnings of a test. Every title shows; one message does, so that the traces keep their room.
 
 import { byId, html, setText, show } from "./dom.js";
-import { TITLES } from "./notices.js";
-import { capital, decibels, sentence } from "./words.js";
 
 let drawn = "";
 
-export function drawWarnings(warnings, unit) {
-  const content = JSON.stringify(warnings);
-  if (content === drawn) return;
-  drawn = content;
-  show("warnings", warnings.length);
-  const buttons = warnings.map((warning) => titleButton(warning, unit));
+/** `warnings` holds the messages by their titles. */
+export function drawWarnings(warnings) {
+  if (drawn === (drawn = JSON.stringify(warnings))) return;
+  const explain = (button) => {
+    for (const each of buttons) each.setAttribute("aria-pressed", each === button);
+    setText("warning-text", button.title);
+  };
+  const buttons = Object.entries(warnings).map(([name, title]) => html("button", { title }, name));
+  for (const button of buttons) button.onclick = () => explain(button);
   byId("warning-titles").replaceChildren(...buttons);
-  if (warnings.length) explain(warnings.at(-1), unit, buttons.at(-1));
-}
-
-function titleButton(warning, unit) {
-  const { code } = warning;
-  const title = Object.hasOwn(TITLES, code) ? TITLES[code] : capital(code.replaceAll("_", " "));
-  const button = html("button", { title: warning.message }, title);
-  button.addEventListener("click", () => explain(warning, unit, button));
-  return button;
-}
-
-function explain({ message, level_db: levelDb }, unit, button) {
-  for (const each of byId("warning-titles").children)
-    each.setAttribute("aria-pressed", each === button);
-  setText(
-    "warning-text",
-    (levelDb == null ? "" : `${decibels(levelDb, unit)}: `) + sentence(message),
-  );
+  show("warnings", buttons.length);
+  if (buttons.length) explain(buttons.at(-1));
 }

@@ -1,10 +1,11 @@
 // The levels one above another, on one time axis and one scale.
 
 import { byId, svg } from "./dom.js";
-import { clamp, label, line, linear, polyline, roundBelow, sizeOf, ticks } from "./plot.js";
+import * as plots from "./plot.js";
 import { curvesOf, endOf, heightOf, timeOf, valueAt } from "./traces.js";
-import { capital, milliseconds, whole } from "./words.js";
+import { milliseconds, whole } from "./numbers.js";
 
+const { clamp, grid, label, line, linear, placed, polyline, roundBelow, sizeOf, ticks } = plots;
 const MARGIN = { top: 34, bottom: 30, left: 66, right: 178 };
 const ROW_PX = { least: 14, crowded: 54, most: 140 };
 // Crowded rows have small marks, and their figures in one line.
@@ -14,7 +15,7 @@ const DEFAULT_SPAN_MS = [-1, 17];
 const MOST_ROWS_TALL = { roomy: 1.25, crowded: 2.2 };
 const LEAST_ROW_UV = 0.6; // magnified further, quiet noise would look like waves
 const ARROW = "M0 0l-5 -9h10z";
-const SIGNS = { present: "✓", absent: "✕", inconclusive: "?" };
+const VERDICTS = { present: "✓ Present", absent: "✕ Absent", inconclusive: "? Inconclusive" };
 
 /** Draws, and returns the geometry that marks are moved in. */
 export function drawWaterfall(levels, options) {
@@ -26,27 +27,19 @@ export function drawWaterfall(levels, options) {
   plot.classList.toggle("crowded", frame.crowded);
   plot.setAttribute("width", frame.width);
   plot.setAttribute("height", frame.height);
-  const drawn = rows.map((row, index) =>
-    svg(
+  const drawn = rows.map((row, index) => {
+    const style = `level ${row.movedOn ? "moved-on" : (row.verdict ?? "open")}`;
+    return svg(
       "g",
-      {
-        class: `level ${row.movedOn ? "moved-on" : (row.verdict ?? "open")}`,
-        "data-level": row.levelDb,
-      },
+      { class: style, "data-level": row.levelDb },
       band(frame, index, row.current || row.levelDb === selectedDb),
       label("level-name", MARGIN.left - 12, frame.middle(index), row.levelDb),
-      row.curves && traces(row, frame, index, shown),
-      ...(row.curves
-        ? [...automaticMarks(row, frame, index), ...waveMarks(rows, frame, index)]
-        : []),
+      ...(row.curves ? [traces(row, frame, index, shown), ...marksOf(rows, frame, index)] : []),
       ...captions(row, frame, index, options),
-    ),
-  );
-  plot.replaceChildren(
-    ...(rows.length ? [...axes(frame, unit), ...drawn, ...scaleBar(frame)] : []),
-  );
-  const markY = (index, timeMs) => yOfMark(rows[index], frame, index, timeMs);
-  return { x: frame.x, markY };
+    );
+  });
+  plot.replaceChildren(...(rows.length ? [...axes(frame, unit), ...drawn] : []));
+  return { x: frame.x, markY: (index, timeMs) => yOfMark(rows[index], frame, index, timeMs) };
 }
 
 function frameFor(rows, { width, height }, rowsPerUv) {
@@ -60,20 +53,10 @@ function frameFor(rows, { width, height }, rowsPerUv) {
   const pxPerUv = rowPx * rowsPerUv(crowded);
   const right = width - (crowded ? Math.min(CROWDED_RIGHT_PX, 0.45 * width) : MARGIN.right);
   const fullHeight = Math.max(height, Math.floor(MARGIN.top + rowPx * rows.length + MARGIN.bottom));
-  const floor = fullHeight - MARGIN.bottom;
-  return {
-    width,
-    height: fullHeight,
-    floor,
-    right,
-    crowded,
-    rowPx,
-    spanMs,
-    middle,
-    pxPerUv,
-    x: linear(spanMs, [MARGIN.left, right]),
-    y: (index, valueUv) => middle(index) - valueUv * pxPerUv,
-  };
+  const x = linear(spanMs, [MARGIN.left, right]);
+  const y = (index, valueUv) => middle(index) - valueUv * pxPerUv;
+  const box = { left: MARGIN.left, right, top: MARGIN.top, bottom: fullHeight - MARGIN.bottom };
+  return { ...box, width, height: fullHeight, crowded, rowPx, spanMs, middle, pxPerUv, x, y };
 }
 
 /** Set by the responses, in steps, so that the picture holds still while a noisy level settles. */
@@ -91,27 +74,18 @@ function rowHeightUv(rows, shown, crowded) {
   return 2 ** (Math.ceil(3 * Math.log2(rowUv)) / 3);
 }
 
-function axes({ x, spanMs, floor }, unit) {
-  const [left, right] = spanMs.map(x);
-  const stepMs = x(1) - x(0) > 42 ? 1 : 2;
-  return [
-    ...ticks(0, spanMs[1], stepMs).flatMap((timeMs) => [
-      line(timeMs ? "grid" : "axis", x(timeMs), MARGIN.top, x(timeMs), floor),
-      label("tick", x(timeMs), floor + 19, timeMs),
-    ]),
-    line("axis", left, floor, right, floor),
-    label("tick start", right + 14, floor + 19, "ms"),
-    label("tick start", 2, 18, `dB ${unit}`),
-  ];
-}
-
-function scaleBar({ width, height, pxPerUv }) {
+function axes(frame, unit) {
+  const { x, spanMs, right, top, bottom, width, height, pxPerUv } = frame;
+  const columns = ticks(0, spanMs[1], x(1) - x(0) > 42 ? 1 : 2).map((atMs) => [x(atMs), atMs]);
   const barUv = roundBelow(SCALE_BAR_PX / pxPerUv);
-  const [left, bottom] = [width - 104, height - 4];
-  const text = barUv < 1 ? `${Math.round(1000 * barUv)} nV` : `${barUv} µV`;
+  const size = barUv < 1 ? `${Math.round(1000 * barUv)} nV` : `${barUv} µV`;
   return [
-    line("scale-bar", left, bottom, left, bottom - barUv * pxPerUv),
-    label("scale-text", left + 8, bottom - 3, text),
+    ...grid(frame, [], columns),
+    line("axis", x(0), top, x(0), bottom),
+    label("tick start", right + 14, bottom + 19, "ms"),
+    label("tick start", 2, 18, `dB ${unit}`),
+    line("scale-bar", width - 104, height - 4, width - 104, height - 4 - barUv * pxPerUv),
+    label("scale-text", width - 96, height - 7, size),
   ];
 }
 
@@ -125,7 +99,7 @@ function traces({ averages, curves, verdict, movedOn }, frame, index, shown) {
   const lines = shown
     .filter((name) => curves[name])
     .map((name) => polyline(`trace ${name}`, curves[name].map(point)));
-  // A level that has only just begun is mostly noise: it is cut off before it covers its neighbours.
+  // A level that has just begun is mostly noise: it is cut off before it covers its neighbours.
   const reachPx = verdict && !movedOn ? frame.height : 0.75 * frame.rowPx;
   const [y, width, height] = [frame.middle(index) - reachPx, frame.width, 2 * reachPx];
   return svg("svg", { y, width, height, viewBox: `0 ${y} ${width} ${height}` }, ...lines);
@@ -133,48 +107,31 @@ function traces({ averages, curves, verdict, movedOn }, frame, index, shown) {
 
 function yOfMark({ averages, curves }, frame, index, timeMs) {
   const peakUv = Math.max(valueAt(averages, curves.a, timeMs), valueAt(averages, curves.b, timeMs));
-  return clamp(frame.y(index, peakUv) - 3, 24, frame.floor);
+  return clamp(frame.y(index, peakUv) - 3, 24, frame.bottom);
 }
 
-function pointingAt(wave, row, frame, index) {
-  return `translate(${frame.x(wave.latency_ms)} ${yOfMark(row, frame, index, wave.latency_ms)})`;
-}
-
-/** Where waves were before the operator moved them. */
-function automaticMarks(row, frame, index) {
-  return (row.replaced ?? []).map((wave) =>
-    svg(
-      "g",
-      { transform: pointingAt(wave, row, frame, index) },
-      svg("path", { class: "automatic-mark", d: ARROW }),
-    ),
-  );
-}
-
-/** Among crowded rows a wave is named once, where it first shows. */
-function waveMarks(rows, frame, index) {
+/** Among crowded rows a wave is named once. A moved wave leaves an outline where it was. */
+function marksOf(rows, frame, index) {
   const row = rows[index];
+  const at = ({ latency_ms: timeMs }) => [frame.x(timeMs), yOfMark(row, frame, index, timeMs)];
+  const outline = (wave) => placed("automatic-mark", at(wave), svg("path", { d: ARROW }));
   const query = (wave) => (row.verdict === "present" && !wave.doubt ? "" : "?");
   const isNamed = (name) => !frame.crowded || rows.findIndex((each) => each.waves[name]) === index;
-  return Object.entries(row.waves)
-    .filter(([, wave]) => wave)
-    .map(([name, wave]) =>
-      svg(
-        "g",
-        {
-          class: `mark wave-${name.toLowerCase()}${wave.doubt ? " doubted" : ""}`,
-          transform: pointingAt(wave, row, frame, index),
-        },
-        wave.doubt && svg("title", {}, `Wave ${name} in doubt: ${wave.doubt}`),
-        svg("path", { d: ARROW }),
-        isNamed(name) && label("", 0, frame.crowded ? -8 : -12, name + query(wave)),
-      ),
+  const mark = ([name, wave]) =>
+    placed(
+      `mark wave-${name.toLowerCase()}${wave.doubt ? " doubted" : ""}`,
+      at(wave),
+      wave.doubt && svg("title", {}, `Wave ${name} in doubt: ${wave.doubt}`),
+      svg("path", { d: ARROW }),
+      isNamed(name) && label("", 0, frame.crowded ? -8 : -12, name + query(wave)),
     );
+  const marked = Object.entries(row.waves).filter(([, wave]) => wave);
+  return [...(row.replaced ?? []).map(outline), ...marked.map(mark)];
 }
 
 function captions(row, { right, rowPx, middle, crowded }, index, { paused, mainWave }) {
-  const open = row.current ? (paused ? "Paused" : "Recording") : "Undecided";
-  const decided = row.movedOn ? "Moved on" : `${SIGNS[row.verdict]} ${capital(row.verdict ?? "")}`;
+  const open = row.current ? (paused ? "Waiting" : "Recording") : "Undecided";
+  const decided = row.movedOn ? "Moved on" : VERDICTS[row.verdict];
   const details = detailsOf(row, mainWave).slice(0, crowded ? 1 : Math.floor((rowPx - 26) / 16));
   const [left, top] = [right + 14, middle(index) - (crowded ? 0 : 8.5 * details.length)];
   const place = (number) => (crowded ? [left + 122, top] : [left, top + 18 + 16 * number]);
