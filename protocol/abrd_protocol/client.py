@@ -32,6 +32,7 @@ _SLOW = (
     commands.StartCommand
     | commands.GetRecording
     | commands.Review
+    | commands.Amend
     | commands.GetFile
     | commands.MeasureImpedance
 )
@@ -73,6 +74,8 @@ class StartOptions(TypedDict, total=False):
     stop_at_verdict: bool
     rule: Rule | None
     age_weeks: float | None
+    born: str | None
+    gestation_weeks: float | None
     tester: str | None
     note: str | None
 
@@ -159,6 +162,10 @@ class Client:
 
     def recording(self, recording: str, track: int | None = None) -> RecordingView:
         return self._ask(commands.GetRecording(recording=recording, track=track), RecordingView)
+
+    def amend(self, recording: str, **particulars: Any) -> list[RecordingSummary]:
+        """Corrects a test's particulars. The options are the fields of `commands.Amend`."""
+        return self._ask(commands.Amend(recording=recording, **particulars), Recordings).recordings
 
     def choices(self) -> Choices:
         return self._ask(commands.ListChoices(), Choices)

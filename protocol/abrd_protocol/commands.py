@@ -1,8 +1,9 @@
 """What a client may ask. Each command gets one reply."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from abrd_protocol.model import (
     MAX_TRACKS,
@@ -28,6 +29,19 @@ RecordingName = Annotated[str, Field(pattern=r"^[^/\\\x00]{1,200}\.abrd$")]
 LatencyMs = Annotated[float, Field(ge=0, le=50)]
 
 
+MIN_AGE_WEEKS, MAX_AGE_WEEKS = -20, 6300
+
+
+def _iso_date(text: str) -> str:
+    try:
+        return date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise ValueError("must be a date such as 2026-11-30") from None
+
+
+Label = Annotated[str, Field(max_length=200)]
+
+
 def check_mode(mode: Mode, levels: int, *, stop_at_verdict: bool) -> None:
     """Raises ValueError unless this number of levels fits the mode."""
     fits, wanted = {
@@ -42,14 +56,21 @@ def check_mode(mode: Mode, levels: int, *, stop_at_verdict: bool) -> None:
         raise ValueError("a search always stops each level at its verdict")
 
 
-class Particulars(StrictModel):
+class _Particulars(StrictModel):
+    age_weeks: Annotated[float, Field(ge=MIN_AGE_WEEKS, le=MAX_AGE_WEEKS)] | None = None
+    """A baby's counts from the due date, so it can be negative."""
+    born: Annotated[str, AfterValidator(_iso_date)] | None = None
+    """The date of birth. With it, the age is worked out for the day of the test."""
+    gestation_weeks: Annotated[float, Field(ge=20, le=45)] | None = None
+    """The length of the pregnancy. It is taken for 40 weeks if it is not given."""
+    tester: Label | None = None
+    note: Annotated[str, Field(max_length=1000)] | None = None
+
+
+class Particulars(_Particulars):
     """Who is tested, and by whom. They are stored with the recording."""
 
-    subject: Annotated[str, Field(max_length=200)] = ""
-    age_weeks: Annotated[float, Field(ge=-20, le=6300)] | None = None
-    """A baby's counts from the due date, so it can be negative."""
-    tester: Annotated[str, Field(max_length=200)] | None = None
-    note: Annotated[str, Field(max_length=1000)] | None = None
+    subject: Label = ""
 
 
 class Start(Particulars):
@@ -234,6 +255,20 @@ class Review(StrictModel):
     track: TrackNumber | None = None
 
 
+class NewParticulars(_Particulars):
+    """Particulars that take the place of a test's own. What is None stays as it is."""
+
+    subject: Label | None = None
+    forget_age: bool = False
+
+
+class Amend(NewParticulars):
+    """Correct the particulars of a test, in all its recordings."""
+
+    type: Literal["amend"] = "amend"
+    recording: RecordingName
+
+
 class ListChoices(StrictModel):
     """Ask for `Choices`."""
 
@@ -255,7 +290,7 @@ class GetFile(StrictModel):
 TrackCommand = SetLevel | SkipLevel | EndTrack
 RunCommand = Pause | Resume | Stop | TrackCommand
 StartCommand = Start | StartExam | ResumeRecording
-ArchiveCommand = ListRecordings | GetRecording | Review | ListChoices | GetFile
+ArchiveCommand = ListRecordings | GetRecording | Review | Amend | ListChoices | GetFile
 Command = Annotated[
     StartCommand | RunCommand | GetState | MeasureImpedance | ArchiveCommand,
     Field(discriminator="type"),

@@ -170,9 +170,13 @@ class RunInfo(Model):
     rule: Rule | None = None
     normal_db: float | None = None
     """A response at this level counts as normal."""
+    normal_ehl_db: float | None = None
+    """The same in dB eHL, where it was asked for so, and therefore depends on the age."""
     masking_gap_db: float = 0.0
     """The masking noise was this much louder, for a conductive loss in the other ear."""
     age_weeks: float | None = None
+    born: str | None = None
+    gestation_weeks: float | None = None
     tester: str = ""
     note: str = ""
     correction: Correction | None = None

@@ -9,7 +9,9 @@ from abrd_protocol.replies import RigInfo
 from abrd_protocol.results import ExamInfo, Exposure, Notice, Result, RunInfo, Threshold
 
 WEEKS_IN = {"day": 1 / 7, "week": 1.0, "month": 365.25 / 12 / 7, "year": 365.25 / 7}
+USUAL_YEARS = {"infant": (-1, 2), "adult": (2, 121), "mouse": (0, 4)}
 NOTICE_TITLES = {
+    "age": "Age in doubt",
     "cannot_mask": "Cannot mask",
     "earphone": "Earphone in doubt",
     "exposure_ahead": "May pass the sound allowance",
@@ -34,6 +36,7 @@ NOTICE_TITLES = {
     "uk_unmet": "Short of UK criteria",
 }
 GENERAL_NOTICES = (
+    *("amended", "particulars_damaged"),
     *("cannot_mask", "configuration_changed", "continued", "in_turn", "left_out", "no_age"),
     *("exposure_ahead", "exposure_left", "exposure_right"),
 )
@@ -72,6 +75,14 @@ def describe_age(weeks: float) -> str:
     unit = "week" if weeks < 26 else "month" if weeks < 104 else "year"
     count = round(weeks / WEEKS_IN[unit], 1)
     return f"{count:g} {unit}{'s' * (abs(count) != 1)}"
+
+
+def doubt_about_age(profile: str, weeks: float | None) -> str:
+    """Empty unless the age does not fit the profile, as when its unit was mistaken."""
+    low_weeks, high_weeks = (years * WEEKS_IN["year"] for years in USUAL_YEARS[profile])
+    if weeks is None or low_weeks <= weeks <= high_weeks:
+        return ""
+    return f"An age of {describe_age(weeks)} does not fit the {profile} profile. Check its unit."
 
 
 def describe_threshold(result: Result, unit: str) -> str:

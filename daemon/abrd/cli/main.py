@@ -13,7 +13,7 @@ from abrd_drivers.errors import AbrdError
 # In the order in which a new user needs them, which is the order of --help.
 COMMAND_MODULES = """
 demo devices probe init calibrate check serve display start control examples report export
-replay analyze simulate
+amend replay analyze simulate
 """
 
 

@@ -43,6 +43,12 @@ AgeOption = Annotated[
     str | None,
     typer.Option(metavar="6w|3m|40y", help="The subject's. A baby's counts from the due date."),
 ]
+BornOption = Annotated[
+    str | None, typer.Option(metavar="2026-11-30", help="The date of birth, in place of --age.")
+]
+GestationOption = Annotated[
+    float | None, typer.Option(metavar="WEEKS", help="At birth, with --born. Default: 40.")
+]
 ResultsOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="At the end, write the report and tables here.")
 ]

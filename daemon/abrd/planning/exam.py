@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 
 from abrd.analysis.profiles import PROFILES
 from abrd.config.configuration import Config
 from abrd.engine.settings import ExamSettings, Sides, TrackSettings
+from abrd.planning.ages import age_on
 from abrd.planning.battery import known_battery, with_battery
 from abrd.planning.track import Wish, find_masker, plan_track
 from abrd_drivers.errors import RefusedError
@@ -13,6 +15,7 @@ from abrd_drivers.sound.calibration import Calibration
 from abrd_protocol.commands import Start, StartExam, TrackOptions, TrackRequest
 from abrd_protocol.model import EARS, MAX_TRACKS
 from abrd_protocol.results import Notice, RunInfo
+from abrd_protocol.words import doubt_about_age
 
 
 def plan_exam(
@@ -24,6 +27,7 @@ def plan_exam(
     """`edited` is what the configuration's file says now. Its cap holds too."""
     is_plain = isinstance(command, Start)
     exam = _as_exam(config, command) if isinstance(command, Start) else command
+    exam = exam.model_copy(update={"age_weeks": age_on(date.today(), exam)})
     if not exam.tracks:
         exam = with_battery(exam, known_battery(exam.battery, config.batteries))
     marks = config.stimulus.sync == "marks" if is_plain else config.stimulus.sync != "each"
@@ -51,8 +55,13 @@ def plan_exam(
             left_out.setdefault(what, str(error))
     _check_tracks([track.run for track in tracks])
     sides = _sides(config, tracks, is_plain=is_plain)
+    if doubt := doubt_about_age(tracks[0].run.profile, exam.age_weeks):
+        notices.append(Notice(code="age", message=doubt))
     if is_plain:
-        return ExamSettings(tracks=(tracks[0],), later=tuple(tracks[1:]), sides=sides)
+        first, *later = tracks
+        return ExamSettings(
+            tracks=(first,), later=tuple(later), sides=sides, notices=tuple(notices)
+        )
     if left_out:
         message = " ".join(f"{what} cannot be tested: {why}." for what, why in left_out.items())
         notices.append(Notice(code="left_out", message=message))

@@ -1,6 +1,5 @@
 """From a request and the configuration to one track's settings. Refuses before any sound."""
 
-import math
 import secrets
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,6 +10,7 @@ from abrd.analysis.profiles import PROFILES, Profile
 from abrd.config.configuration import Config
 from abrd.engine.plan import Plan
 from abrd.engine.settings import TrackSettings
+from abrd.planning.ages import hearing_level
 from abrd.planning.caps import caps_for, refuse_implausible
 from abrd.planning.corrections import read_corrections
 from abrd_drivers.errors import RefusedError
@@ -51,6 +51,11 @@ class Wish:
             return "level"
         return self.request.mode or ("series" if self.request.levels_db else "search")
 
+    @property
+    def normal_ehl_db(self) -> float | None:
+        is_used = self.mode == "search" and self.request.normal_db is None
+        return self.request.normal_ehl_db if is_used else None
+
 
 def plan_muted_run(config: Config, ear: Ear = "right") -> TrackSettings:
     """The sync pulse alone, at the pace of the configured clicks. It needs no calibration."""
@@ -83,28 +88,18 @@ def plan_track(
     entries = [each for each in (entry, masker) if each]
     refuse_implausible(config, calibration, entries)
     programme = _programme([config, edited or config], entry, masker, wish, profile)
-    correction, normal_db = _hearing_level(config, wish, profile, entry)
+    table, sound = read_corrections(config.corrections), (entry.transducer, entry.stimulus)
+    correction, normal_db = hearing_level(
+        table, profile.name, sound, exam.age_weeks, wish.normal_ehl_db
+    )
+    if normal_db is None and wish.mode == "search":
+        normal_db = request.normal_db
     levels_db, notices = _levels(wish, profile, programme, normal_db)
     if programme.polarity != "alternating":
         message = "With one polarity, the microphonic and the stimulus artefact do not cancel."
         notices.append(Notice(code="fixed_polarity", message=message))
     notices += _calibration_notices(config, entries)
     return _settings(config, wish, profile, programme, levels_db, notices, normal_db, correction)
-
-
-def _hearing_level(
-    config: Config, wish: Wish, profile: Profile, entry: CalibrationEntry
-) -> tuple[Correction | None, float | None]:
-    """The correction to dB eHL, and the level in dB nHL that ends a search as normal."""
-    correction, normal_db, age_weeks = None, wish.request.normal_db, wish.exam.age_weeks
-    if profile.unit == "nHL":
-        table, sound = read_corrections(config.corrections), (entry.transducer, entry.stimulus)
-        is_grown = age_weeks is None and profile.name == "adult"
-        correction = table.find(*sound, math.inf if is_grown else age_weeks)
-        if normal_db is None and wish.request.normal_ehl_db is not None:
-            add_db = correction.add_db if correction else table.largest_db(*sound)
-            normal_db = wish.request.normal_ehl_db - add_db
-    return correction, normal_db if wish.mode == "search" else None
 
 
 def _calibration_notices(config: Config, entries: list[CalibrationEntry]) -> list[Notice]:
@@ -156,7 +151,10 @@ def _settings(
             route=programme.stimulus.route,
             rule=criteria.rule,
             normal_db=normal_db,
+            normal_ehl_db=wish.normal_ehl_db,
             age_weeks=exam.age_weeks,
+            born=exam.born,
+            gestation_weeks=exam.gestation_weeks,
             tester=exam.tester or "",
             note=exam.note or "",
             correction=correction,

@@ -8,6 +8,7 @@ from abrd.engine.settings import ExamSettings
 from abrd.recording.folder import REMEMBERED_FILES, Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place
+from abrd.recording.subjects import subject_key
 from abrd_drivers.sound.dose import Dose
 from abrd_drivers.sound.mix import Played
 from abrd_protocol.results import RunInfo
@@ -28,8 +29,8 @@ def earlier_dose(folder: Path, exam: ExamSettings, place: Place) -> Dose:
     return Dose(*map(sum, zip(*doses.values(), strict=True)))
 
 
-def _subject(run: RunInfo) -> tuple[list[str], bool]:
-    return run.subject.casefold().split(), run.simulated
+def _subject(run: RunInfo) -> tuple[str, bool]:
+    return subject_key(run.subject), run.simulated
 
 
 @lru_cache(maxsize=REMEMBERED_FILES)

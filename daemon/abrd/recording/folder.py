@@ -13,6 +13,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from abrd.engine.outcome import untested_ears
+from abrd.recording import amendments
 from abrd.recording.journal import time_in_name
 from abrd.recording.reader import Recording, find_recordings
 from abrd.recording.records import Place
@@ -44,7 +45,9 @@ class Folder:
         for each in find_recordings(path) if path.is_dir() else []:
             with suppress(OSError):  # it was moved meanwhile
                 if each.is_file() and (status := each.stat()).st_mtime >= changed_since_s:
-                    found.append(_filed(each, (status.st_size, status.st_ctime_ns)))
+                    beside = each.with_suffix(amendments.SUFFIX)
+                    amended_ns = beside.stat().st_ctime_ns if beside.exists() else 0
+                    found.append(_filed(each, (status.st_size, status.st_ctime_ns + amended_ns)))
         self.newest_first = sorted(found, key=lambda f: (f.place.opened_s, f.path), reverse=True)
         self._by_name = {filed.path.name: filed for filed in found}
         self._by_request: dict[str, list[Filed]] = {}
@@ -97,7 +100,9 @@ def place_of(recording: Recording) -> Place:
     if recording.header.place:
         return recording.header.place
     settings = recording.exam.tracks[0]
-    identity = hashlib.sha256(f"{settings.programme.seed} {settings.run.subject}".encode())
+    identity = hashlib.sha256(
+        f"{settings.programme.seed} {recording.amendments.original.subject}".encode()
+    )
     for item in recording.inputs():
         if isinstance(item, Block | CutSweep) and item.samples_uv.size:
             identity.update(item.samples_uv.tobytes())

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import dropwhile
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from abrd.engine.engine import Engine
 from abrd.engine.inputs import Abort, Input, Restarted
 from abrd.engine.outcome import Outcome, conclude_all
 from abrd.engine.settings import TrackSettings
+from abrd.recording.amendments import Amendments
 from abrd.recording.frames import MARKER, Damage, read_frames
 from abrd.recording.journal import SUFFIX
 from abrd.recording.records import (
@@ -46,7 +48,10 @@ class Recording:
         header = next((r for r in self.records() if isinstance(r, Header)), None)
         if header is None:
             raise InputError(f"{self.path}: not an abrd recording, or cut within its header")
-        self.header, self.exam = header, header.settings
+        self.amendments = Amendments(self.path, header.settings.run)
+        self.exam = self.amendments.settings(header.settings)
+        """The settings, with the particulars as they were last corrected."""
+        self.header = replace(header, settings=self.exam)
         self._track = self.exam.own[0] if len(self.exam.own) == 1 else None
         self._outcomes: list[Outcome] = []
 
@@ -133,7 +138,7 @@ class Recording:
         for tail in TAILS_BYTES:
             found = [r for r in self._read(max(0, size - tail), []) if isinstance(r, Outcome)]
             if len(found) == len(self.exam.own):
-                return found
+                return [replace(each, result=self.amendments.result(each.result)) for each in found]
             if tail >= size or (not found and tail != TAILS_BYTES[0]):
                 break
         return None

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from abrd.config.configuration import Config
 from abrd.engine.outcome import what_goes_on
+from abrd.planning.amending import amend
+from abrd.planning.corrections import read_corrections
 from abrd.recording.folder import Filed, Folder
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import review_stamp
@@ -14,7 +16,14 @@ from abrd.service.choices import choices_of
 from abrd.service.downloads import make_file
 from abrd.service.rigs import Rig
 from abrd_drivers.errors import InputError, RefusedError
-from abrd_protocol.commands import ArchiveCommand, GetFile, ListChoices, ListRecordings, Review
+from abrd_protocol.commands import (
+    Amend,
+    ArchiveCommand,
+    GetFile,
+    ListChoices,
+    ListRecordings,
+    Review,
+)
 from abrd_protocol.events import WarningRaised
 from abrd_protocol.replies import Recordings, RecordingSummary, RecordingView, Reply
 
@@ -25,6 +34,14 @@ def answer(command: ArchiveCommand, config: Config, rig: Rig, running: str | Non
     """`running` names the recording that is being written."""
     if isinstance(command, ListChoices):
         return choices_of(config, rig)
+    if isinstance(command, Amend):
+        if command.recording == running:
+            raise RefusedError(f"{running} is still being recorded")
+        table = read_corrections(config.corrections)
+        paths = amend(config.recordings / command.recording, command, table)
+        folder = Folder(config.recordings)
+        parts = (filed for filed in folder.newest_first if filed.path in paths)
+        return Recordings(recordings=[each for part in parts for each in _summaries(part, folder)])
     folder = Folder(config.recordings)
     closed = [filed for filed in folder.newest_first if filed.path.name != running]
     if isinstance(command, ListRecordings):
