@@ -51,6 +51,7 @@ def test_the_demo_gives_one_result_a_track_and_its_recording_replays(tmp_path):
         (("--battery", "audiogram", "--left", "deaf"), "--left must be a level"),
         (("--battery", "mine.toml"), "mine.toml"),
         (("--one-at-a-time",), "needs --battery"),
+        (("--no-browser",), "need --display"),
     ],
 )
 def test_a_slip_in_the_options_is_named(options, cause):

@@ -44,6 +44,7 @@ def test_the_first_page_gives_each_threshold_with_its_doubts(cut_short):
         "Not tested Left ear, 4000 Hz tone pip by bone. The time budget",
         "Not needed in the right ear: 4000 Hz tone pip by bone.",
         "UNVERIFIED: inserts, up to 12 weeks: 4 kHz +0 dB",
+        "Conclusion Signature Date",
     ):
         assert expected in text
 

@@ -49,6 +49,10 @@ BornOption = Annotated[
 GestationOption = Annotated[
     float | None, typer.Option(metavar="WEEKS", help="At birth, with --born. Default: 40.")
 ]
+PortOption = Annotated[
+    int, typer.Option(min=0, max=65535, help="The page's port; 0 takes a free one.")
+]
+NoBrowserOption = Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")]
 ResultsOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="At the end, write the report and tables here.")
 ]

@@ -18,6 +18,7 @@ from abrd_protocol.results import Result, Threshold
 from abrd_protocol.words import describe_exposure, describe_progress, describe_sound
 
 PLOTS_MM, GAP_MM, TITLES_MM, TOP_MM = (92.0, 74.0, 56.0), 3.0, 22.0, 15.0
+WRITING_MM = 7.0
 SIZES_PT = (8.5, 7.5, 6.5)
 # Left edges of the columns, in mm from the margin.
 EAR_MM, SOUND_MM, LEVEL_MM, EHL_MM, STATE_MM, DOUBTS_MM = 0.0, 11.0, 55.0, 80.0, 105.0, 130.0
@@ -51,6 +52,7 @@ class _Front:
         self._draw_section("To dB eHL", summary.corrections())
         self._draw_section("Remarks", summary.remarks())
         self._draw_section("Method", list(_method(summary)), GREY)
+        self._draw_signing()
 
     def _draw_head(self) -> None:
         sheet, first = self.sheets[0], self._first
@@ -144,6 +146,15 @@ class _Front:
             sheet.lines(LEFT_MM, self._top_mm, [title] * (not number), Pen(pen.size_pt, bold=True))
             self._top_mm = sheet.lines(LEFT_MM + TITLES_MM, self._top_mm, [line], pen)
         self._top_mm += 1.5 * bool(lines)
+
+    def _draw_signing(self) -> None:
+        """Lines for the tester to write on."""
+        sheet, pen = self._room_for(3 * WRITING_MM), Pen(self._pen.size_pt, bold=True)
+        for titles in (["Conclusion"], [""], ["Signature", "Date"]):
+            self._top_mm += WRITING_MM
+            for x_mm, title in zip((0.0, DOUBTS_MM), titles, strict=False):
+                sheet.text(LEFT_MM + x_mm, self._top_mm - 2, title, pen)
+            sheet.rule(self._top_mm)
 
     def _room_for(self, height_mm: float) -> Sheet:
         if self._top_mm + height_mm > FOOTER_MM - 1:

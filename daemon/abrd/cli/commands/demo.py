@@ -12,6 +12,8 @@ from abrd.cli.options import (
     BatteryOption,
     InTurnOption,
     JsonOption,
+    NoBrowserOption,
+    PortOption,
     ProfileChoice,
     ResultsOption,
     SeedOption,
@@ -71,6 +73,8 @@ def demo(
     display: Annotated[
         bool, typer.Option("--display", help="Show it in a browser, and stay up until Ctrl-C.")
     ] = False,
+    port: PortOption = 0,
+    no_browser: NoBrowserOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Find the thresholds of a simulated ear or head. Needs no hardware and makes no sound."""
@@ -88,6 +92,8 @@ def demo(
 
     if one_at_a_time and battery is None:
         raise InputError("--one-at-a-time needs --battery")
+    if (port or no_browser) and not display:
+        raise InputError("--port and --no-browser need --display")
     options = {"subject": SUBJECT, "profile": profile and profile.value, "age_weeks": weeks_of(age)}
     with checked_options():
         exam = None if battery is None else exam_of(battery, one_at_a_time=one_at_a_time, **options)
@@ -115,7 +121,8 @@ def demo(
             )
         stop = stop_on_signals()
         if display:
-            with closing(_displayed(config, start, Path(scratch) / "token", stop)) as displayed:
+            shown = _displayed(config, start, Path(scratch) / "token", stop, port, not no_browser)
+            with closing(shown) as displayed:
                 found = show_progress(displayed, as_json=as_json)
         else:
             events = run_in_process(config, start, live=not as_json, stop=stop)
@@ -142,7 +149,12 @@ def _save(folder: Path, results: "list[Result]", recordings: Path) -> None:
 
 
 def _displayed(
-    config: "Config", start: "Start | StartExam", token_file: Path, stop: "Flag"
+    config: "Config",
+    start: "Start | StartExam",
+    token_file: Path,
+    stop: "Flag",
+    port: int,
+    open_browser: bool,
 ) -> "Generator[Event, None, None]":
     """The events of a first run, and of all runs that the page starts, until `stop` is set."""
     from abrd.cli.remote import connected
@@ -154,11 +166,11 @@ def _displayed(
     with (
         _daemon(config) as address,
         connected(address, None) as client,
-        running_display(address, token=token, host="127.0.0.1", port=0) as server,
+        running_display(address, token=token, host="127.0.0.1", port=port) as server,
     ):
         begin = client.start if start.type == "start" else client.start_exam
         begin(**start.model_dump(exclude={"type"}))
-        invite(server.url, token, token_file, open_browser=True)
+        invite(server.url, token, token_file, open_browser=open_browser)
         for event in client.events():
             yield event
             if stop.is_set() and event.type == "state":

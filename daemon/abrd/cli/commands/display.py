@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from abrd.cli.options import DEFAULT_ADDRESS, AddressOption, KeyOption
+from abrd.cli.options import DEFAULT_ADDRESS, AddressOption, KeyOption, NoBrowserOption, PortOption
 
 UNENCRYPTED = (
     "Warning: the page is open to the network without encryption. "
@@ -16,10 +16,8 @@ def display(
     address: AddressOption = DEFAULT_ADDRESS,
     key: KeyOption = None,
     host: Annotated[str, typer.Option(help="The address to serve the page on.")] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The page's port; 0 takes a free one.")
-    ] = 5572,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
+    port: PortOption = 5572,
+    no_browser: NoBrowserOption = False,
 ) -> None:
     """Show and control a running daemon in a browser. A run goes on when this ends."""
     import signal

@@ -38,7 +38,7 @@ def init(
     profile: Annotated[ProfileChoice | None, typer.Option(help="Species and age.")] = None,
 ) -> None:
     """Write a commented configuration for a rig. Without --amplifier, it asks."""
-    from abrd.disk.files import create_file
+    from abrd.disk.files import create_file, writing
     from abrd.rig.template import SIMULATED, configuration_text
 
     if config.exists():
@@ -57,6 +57,8 @@ def init(
         sound = _sound(device, channels, transducer, bone_channel, chosen, simulated=simulated)
         text = configuration_text(SIMULATED if simulated else amplifier, sound, chosen.value)
     create_file(config, text, mode=0o644)  # the daemon may run as another user
+    with writing(batteries := config.with_name("batteries")):
+        batteries.mkdir(exist_ok=True)
     typer.echo(f"Wrote {config} with the {chosen.value} profile. Next:")
     for number, step in enumerate(_next_steps(config, sound, chosen, simulated=simulated), 1):
         typer.echo(f"  {number}. {step}")
