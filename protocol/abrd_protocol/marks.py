@@ -12,7 +12,9 @@ class Wave(Model):
 
     latency_ms: float
     amplitude_nv: float
-    """From the peak to the following trough."""
+    """From the peak to the following trough, with the noise's share taken off."""
+    peak_to_trough_nv: float | None = None
+    """The same as a ruler gives it on the mean of A and B, which noise makes larger."""
     amplitude_uncertainty_nv: float | None = None
     """One standard error of the amplitude."""
     uncertainty_ms: float | None = None

@@ -11,6 +11,8 @@ from abrd.analysis.series_warnings import misplaced_ms, notices
 from abrd.analysis.threshold import settled
 from abrd.analysis.traces import LevelTraces
 from abrd.analysis.waves.marking import WAVES, Marked, mark, unmarked
+from abrd.analysis.waves.named_series import outline_of
+from abrd.analysis.waves.outline import Outline
 from abrd_protocol.marks import Marks
 from abrd_protocol.results import LevelResult, Notice, Result, Threshold
 
@@ -34,6 +36,14 @@ def examine_series(traces: Sequence[LevelTraces], profile: Profile) -> Examined:
         return Examined(fallback, [])
     marked, offset_ms = _mark(stored)
     return Examined(_in_order(traces, stored, marked.marks, fallback), notices(marked, offset_ms))
+
+
+def outlines_of(traces: Sequence[LevelTraces], profile: Profile) -> dict[float, Outline]:
+    """By level, what `examine_series` measures its marks on. An unusable trace has none."""
+    if (stored := store(traces, profile)) is None:
+        return {}
+    readings = mark(stored).series.readings
+    return dict(zip(stored.levels_db, map(outline_of, readings), strict=True))
 
 
 def analyze_series(traces: Sequence[LevelTraces], profile: Profile) -> Result:

@@ -9,6 +9,7 @@ from abrd.analysis.profiles import Profile
 from abrd.analysis.waves.naming import Name
 from abrd.analysis.waves.outline import Outline
 from abrd.analysis.waves.peaks import nearest
+from abrd.analysis.waves.sizes import trough_within_ms
 from abrd.analysis.waves.stack import Stack
 from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import NUMERALS, Wave
@@ -76,8 +77,7 @@ def _wave(
         _, seen_uv, noise_uv = outline.bumps_uv(width_ms)
         if np.interp(latency_ms, outline.times_ms, seen_uv) < norms.train.least_clarity * noise_uv:
             return None
-    within_ms = profile.broadening * (norms.trough_within_ms if main else 0.3 * norms.i_v_ms)
-    within_ms = max(min([within_ms, *(expected_ms[wave + 1 :] - latency_ms)]), 0)
+    within_ms = trough_within_ms(NUMERALS[wave], latency_ms, expected_ms[wave + 1 :], profile)
     size_uv, error_uv = outline.fall_uv(latency_ms, within_ms)
     shows = size_uv > max(1.5 * error_uv, 0.03 * np.ptp(outline.wave_uv))
     return outline.wave(latency_ms, within_ms, error_ms) if shows else None

@@ -18,6 +18,7 @@ from abrd.analysis.waves.published.muscle import Muscle
 from abrd.analysis.waves.published.series import pick_by_series
 from abrd.analysis.waves.published.template import pick_by_template
 from abrd.analysis.waves.published.tracking import track_levels
+from abrd.analysis.waves.sizes import peak_to_trough
 from abrd_protocol.arrays import Floats
 from abrd_protocol.marks import Intervals, Marks, Microphonic, MuscleWave, Tracking, Wave
 
@@ -57,7 +58,9 @@ def mark(stored: Stored, ear_late_ms: Floats | None = None) -> Marked:
             "muscle_wave": _muscle_wave(level, muscle) if muscle.found else None,
             "microphonic": _microphonic(level, silent, stored.setting.profile),
         }
-        marks.append(waves.get(index, unmarked(level.level_db)).model_copy(update=others))
+        own = waves.get(index, unmarked(level.level_db)).model_copy(update=others)
+        sized = peak_to_trough(own, level, stored.setting.profile, swapped=swapped)
+        marks.append(own.model_copy(update=sized))
     return Marked(series=series, marks=marks, muscles=muscles, swapped=swapped)
 
 

@@ -25,7 +25,7 @@ LOG_EARLY_MUSCLE = -3.0
 class NamedSeries:
     def __init__(self, series: WeighedSeries, ear_late_ms: Floats | None) -> None:
         self.series, shown = series, _shown(series)
-        self.outlines = [_outline(reading) for reading in shown.values()]
+        self.outlines = [outline_of(reading) for reading in shown.values()]
         self.waves: dict[int, list[Wave | None]] = {}
         """Waves I-V of the levels that show a response, by the level's index."""
         self.log_evidence, self.swapped_share = -np.inf, 0.0
@@ -110,7 +110,7 @@ def _shown(series: WeighedSeries) -> dict[int, Reading]:
     }
 
 
-def _outline(reading: Reading) -> Outline:
+def outline_of(reading: Reading) -> Outline:
     weighing = reading.weighing
     average = replace(weighing.average, features=weighing.without_impostors())
     return Outline(weighing.setting.space, reading.response, average)
