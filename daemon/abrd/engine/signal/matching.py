@@ -84,6 +84,8 @@ class PulseMatcher:
         while self._inbox and not self._awaits_pulse(self._inbox[0]):
             trigger_s = self._inbox.popleft()
             if candidate := self._track(trigger_s):
+                if candidate.skipped and self._strays_since_last() > 1:
+                    self._tentative.clear()  # triggers came, but not when due: a clock has jumped
                 self._last = candidate
                 self._tentative.append(candidate)
                 while self._first_is_confirmed():
@@ -94,6 +96,10 @@ class PulseMatcher:
                 if len(self._strays) >= LOCK_MATCHES and self._strays_since_try >= LOCK_EVERY:
                     self._relock()
         return matches
+
+    def _strays_since_last(self) -> int:
+        assert self._last is not None
+        return sum(stray_s > self._last.trigger_s for stray_s in self._strays)
 
     def _predict_s(self, trigger_s: float) -> float | None:
         if self._last is None or not 0 < trigger_s - self._last.trigger_s < COAST_S:
