@@ -5,7 +5,9 @@ import pytest
 
 from abrd_drivers.errors import RefusedError
 from abrd_drivers.sound.calibration import Calibration
-from support.rigs import RIGHT, calibration, config, plan, played
+from abrd_drivers.sound.mix import solo
+from abrd_drivers.sound.train import ClickTrain
+from support.rigs import RIGHT, calibration, config, plan, played, render
 
 ONE_EARPHONE = config(right_channel=1, sync_channel=2)
 
@@ -60,3 +62,24 @@ def test_the_real_click_width_is_recorded(rate_hz, width_us):
     first_click = played(programme, 60)[:200, RIGHT]
     assert programme.duration_us == width_us
     assert 1e6 * np.count_nonzero(first_click) / rate_hz == pytest.approx(width_us, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("allowed", "start", "stray_ms"),
+    [
+        (True, {"rate_hz": 40}, 10),
+        (False, {"rate_hz": 40}, 2),
+        (True, {"rate_hz": 60, "stimulus": "pip500"}, 2),
+    ],
+)
+def test_intervals_vary_widely_where_amplifier_and_stimulus_allow(allowed, start, stray_ms):
+    rig = config()
+    stimulus = rig.stimulus.model_copy(update={"wide_intervals": allowed})
+    settings = plan(rig.model_copy(update={"stimulus": stimulus}), **start)
+    train = ClickTrain(settings.programme)
+    for _ in range(10):
+        train.want(solo(60))
+        render(train, settings.programme)
+    intervals_ms = 1000 * np.diff([click.time_s for click in train.take_played().clicks])
+    assert np.abs(intervals_ms - 1000 / start["rate_hz"]).max() == pytest.approx(stray_ms, rel=0.1)
+    assert settings.plan.is_wide == (stray_ms > 2)

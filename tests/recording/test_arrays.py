@@ -38,7 +38,8 @@ def test_eeg_clicks_and_sweeps_line_up(recording, inputs):
 def test_sweeps_without_the_band_pass_are_the_raw_samples_after_the_sound(recording):
     opened = abrd.open_recording(recording.path)
     (part,), clicks, sweeps = opened.eeg(), opened.clicks(), opened.sweeps(band_pass=False)
-    loud, late = sweeps.usable & (clicks.level_db == 70), sweeps.times_ms > 1
+    loud = sweeps.usable & (clicks.level_db == 70)
+    late = (sweeps.times_ms > 1) & (sweeps.times_ms < 12)  # between two blanked pulses
     at = clicks.sample[loud, None] + (sweeps.times_ms[late] + part.delay_ms) * 16
     raw_uv = np.interp(at, np.arange(len(part.samples_uv)), part.samples_uv[:, 0]).mean(axis=0)
     assert np.corrcoef(raw_uv, sweeps.samples_uv[loud].mean(axis=0)[late])[0, 1] > 0.98

@@ -48,6 +48,8 @@ class StimulusSettings(StrictModel):
     masking: bool = False
     sync: Literal["marks", "each"] | None = None
     """Clock marks, or a pulse with each stimulus. By default an exam has marks, a plain run not."""
+    wide_intervals: bool = True
+    """False suits an amplifier that ignores triggers while it cuts a sweep. Marks overrule it."""
 
 
 class FilterSettings(StrictModel):

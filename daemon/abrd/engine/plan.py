@@ -22,6 +22,8 @@ class Plan(StrictModel):
     rate_hz: Rate = 45.1
     marks: bool = False
     """The sync pulses kept their own schedule, and the intervals varied widely."""
+    wide_intervals: bool = False
+    """The intervals varied widely even without marks."""
     band_hz: Band = (30.0, 1500.0)
     resolution_db: Annotated[float, Field(ge=1, le=20)] = 10.0
     advisory: bool = False
@@ -39,6 +41,11 @@ class Plan(StrictModel):
     route: Route = "air"
     amplifier_band: band.Band | None = None
     """What the EEG had passed before `band_hz`, where that is known."""
+
+    @property
+    def is_wide(self) -> bool:
+        """True if the intervals varied so widely that no tone could lock to the stimuli."""
+        return self.marks or self.wide_intervals
 
     @property
     def expectations(self) -> Profile:

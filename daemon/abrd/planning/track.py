@@ -167,6 +167,7 @@ def _settings(
             polarity=programme.polarity,
             rate_hz=programme.rate_hz,
             marks=programme.marks,
+            wide_intervals=programme.wide_intervals,
             route=programme.stimulus.route,
             normal_db=normal_db,
             band_hz=(config.filter.high_pass_hz or low_hz, config.filter.low_pass_hz or high_hz),
@@ -216,14 +217,15 @@ def _programme(
         raise RefusedError(
             f"{stimulus} needs alternating polarity: its artefact lasts into the response"
         )
-    # By default each epoch ends before the next stimulus, even after the shortest interval.
+    # By default each epoch ends before the next stimulus, if the intervals are narrow.
     fastest_hz = 1000 / (profile.epoch_ms[1] + entry.delay_ms + 1000 * JITTER_S + 1)
     # With marks the test reads only the response's own stretch, which is no longer than a click's.
     usual_hz = profile.rate_hz if marks else min(profile.rate_hz, int(fastest_hz) - 0.9)
     rate_hz = wish.request.rate_hz or config.stimulus.rate_hz or usual_hz
     length_s = duration_s(stimulus, entry.sample_rate_hz)
-    room_s = 1 / rate_hz - jitter_s(rate_hz, marks=marks)
-    if length_s > (room_s if marks else room_s - JITTER_S):
+    spare_s = 1 / rate_hz - length_s - (0.0 if marks else JITTER_S)
+    wide = marks or (config.stimulus.wide_intervals and spare_s >= jitter_s(rate_hz, wide=True))
+    if spare_s < jitter_s(rate_hz, wide=wide):
         raise RefusedError(f"{stimulus} lasts {1000 * length_s:.0f} ms, too long for {rate_hz:g}/s")
     caps = caps_for(configs, profile, entry, wish.exam.max_level_db)
     return Programme(
@@ -238,6 +240,7 @@ def _programme(
         seed=config.simulation.seed if config.simulation else secrets.randbits(63),
         bone_attenuation_db=profile.bone_attenuation_db if entry.route == "bone" else None,
         marks=marks,
+        wide_intervals=wide,
         duration_us=round(1e6 * length_s, 1),
     )
 

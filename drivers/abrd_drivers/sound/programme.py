@@ -21,9 +21,9 @@ JITTER_S = 2e-3  # each way. The pattern of intervals tells which pulse a trigge
 WIDE_JITTER_SHARE = 0.4  # of the mean interval: at 45/s, the whole span is a cycle of the mains
 
 
-def jitter_s(rate_hz: float, *, marks: bool) -> float:
+def jitter_s(rate_hz: float, *, wide: bool) -> float:
     """How far an interval strays from the mean, each way."""
-    return WIDE_JITTER_SHARE / rate_hz if marks else JITTER_S
+    return WIDE_JITTER_SHARE / rate_hz if wide else JITTER_S
 
 
 class Programme(StrictModel):
@@ -43,6 +43,8 @@ class Programme(StrictModel):
     """Between the two cochleas, for a bone vibrator."""
     marks: bool = False
     """The sync pulses keep a schedule of their own. Otherwise each stimulus has one."""
+    wide_intervals: bool = False
+    """The intervals vary widely even without marks."""
     muted: bool = False
     """Play the sync pulse alone, to show what it leaks into the EEG."""
     duration_us: float | None = None

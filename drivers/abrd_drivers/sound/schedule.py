@@ -33,6 +33,7 @@ class Schedule:
     ) -> None:
         """`lengths` are the stimuli's, in frames."""
         self._marks, self._rng = programmes[0].marks, rng
+        self._is_wide = self._marks or programmes[0].wide_intervals
         self._is_even = programmes[0].calibrating == "timed"
         self._rate_hz = programmes[0].sound.sample_rate_hz
         self._rates_hz = {MARK: MARK_RATE_HZ} | dict(enumerate(p.rate_hz for p in programmes))
@@ -71,5 +72,5 @@ class Schedule:
 
     def _interval(self, track: int) -> int:
         rate_hz = self._rates_hz[track]
-        stray_s = 0.0 if self._is_even else jitter_s(rate_hz, marks=self._marks)
+        stray_s = 0.0 if self._is_even else jitter_s(rate_hz, wide=self._is_wide)
         return round((1 / rate_hz + self._rng.uniform(-stray_s, stray_s)) * self._rate_hz)

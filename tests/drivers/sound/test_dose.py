@@ -15,6 +15,8 @@ def level_db_a(percent_a_click, rate_hz):
 
 
 def measured(programme, level_db):
+    """For each stimulus. Noise lasts an interval, so those are kept nearly equal."""
+    programme = programme.model_copy(update={"wide_intervals": False})
     train = ClickTrain(programme)
     train.want(solo(level_db))
     render(train, programme, 0.25)

@@ -80,9 +80,9 @@ def test_clicks_have_their_level_width_polarity_jitter_and_sync(daemon, capture)
     assert np.array_equal(sync_onsets, onsets)
     assert all(np.array_equal(pulse, np.full(24, 0.5)) for pulse in pulses)
     jitter_ms = 1000 * (np.diff(onsets) / RATE_HZ - 1 / result.run.rate_hz)
-    within = np.abs(jitter_ms) < 2.03
+    within = np.abs(jitter_ms) < 8.9
     assert within.mean() > 0.9  # a busy machine may leave gaps
-    assert 0.8 < jitter_ms[within].std() < 1.5
+    assert 3.5 < jitter_ms[within].std() < 6.5
 
 
 @pytest.mark.parametrize(("polarity", "sign"), [("condensation", 1), ("rarefaction", -1)])

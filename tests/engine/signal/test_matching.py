@@ -1,13 +1,15 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from abrd.engine.signal.clock_map import ClockMap
 from abrd_drivers.sound.mix import Click, Played
+from abrd_drivers.sound.programme import jitter_s
 
 
-def train(rng, count):
-    return np.cumsum(1 / 45 + rng.uniform(-2e-3, 2e-3, count))
+def train(rng, count, *, wide=False):
+    stray_s = jitter_s(45, wide=wide)
+    return np.cumsum(1 / 45 + rng.uniform(-stray_s, stray_s, count))
 
 
 @given(
@@ -16,10 +18,12 @@ def train(rng, count):
     lost_share=st.floats(0, 0.3),
     jumps=st.integers(0, 6),
     clicks_lag=st.integers(-20, 5),
+    wide=st.booleans(),
 )
-def test_every_match_is_true(seed, rate_error, lost_share, jumps, clicks_lag):
+@example(seed=88, rate_error=0, lost_share=0.25, jumps=6, clicks_lag=0, wide=False)
+def test_every_match_is_true(seed, rate_error, lost_share, jumps, clicks_lag, wide):
     rng = np.random.default_rng(seed)
-    clicks_s = train(rng, 400)
+    clicks_s = train(rng, 400, wide=wide)
     steps_s = np.zeros(400)
     # Also by about one interval, where a trigger is likeliest to fall on its neighbour's time.
     steps_s[rng.integers(400, size=jumps)] = rng.choice((1 / 45, 0.004, 0.3, 5), jumps)

@@ -134,7 +134,8 @@ def test_replay_reads_the_raw_exports_back_with_no_option(recording, tmp_path, n
     (path,) = find_replayable(tmp_path, but=None)
     (result,) = Replayer().replay(path)
     assert_agrees(result.model_dump(), recording)
-    assert (result.series.ear, result.series.stimulus, result.warnings) == ("right", "click", [])
+    assert (result.series.ear, result.series.stimulus) == ("right", "click")
+    assert [notice.code for notice in result.warnings] == ["overlap"]  # of the shortest intervals
 
 
 def test_ready_cut_sweeps_are_exported(ready_cut, tmp_path):

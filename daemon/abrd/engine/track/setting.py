@@ -33,9 +33,8 @@ TOP_SHARE = 0.85
 
 def setting_for(plan: Plan, grid: Grid, *, cut: bool) -> Setting:
     """`cut` says that the sweeps passed `condition_sweeps` and not the streaming filter."""
-    alike = plan.model_dump(
-        include={"profile", "stimulus", "band_hz", "rate_hz", "marks", "polarity", "amplifier_band"}
-    )
+    timing = {"rate_hz", "marks", "wide_intervals", "polarity"}
+    alike = plan.model_dump(include={"profile", "stimulus", "band_hz", "amplifier_band", *timing})
     return _setting(Plan(mode="level", levels_db=(), **alike), grid, cut)
 
 
@@ -94,7 +93,7 @@ def _streamed(plan: Plan, grid: Grid, waves: Waves) -> Floats:
     early = waves(times_ms + peak_delay_ms(sections, rate_hz, plan.profile))
     filtered: Floats = signal.sosfilt(sections, early)[:, lead_in:]
     total, interval = filtered[:, : grid.size], round(rate_hz / plan.rate_hz)
-    spread = round(2 * jitter_s(plan.rate_hz, marks=plan.marks) * rate_hz)
+    spread = round(2 * jitter_s(plan.rate_hz, wide=plan.is_wide) * rate_hz)
     for start in range(interval, count - grid.size + 1, interval):
         filtered = ndimage.uniform_filter1d(filtered, spread, mode="constant")
         total = total + filtered[:, start : start + grid.size]
