@@ -1,67 +1,78 @@
-"""Searches behind an amplifier's filter: stated to abrd, and kept from it as the baseline."""
+"""Responses of the size that "absent" rules out, behind filters: `python -m benchmarks.bands`."""
 
 import argparse
-import tempfile
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
+from abrd.analysis.profiles import PROFILES
 from abrd_drivers.amplifiers.band import Band
-from benchmarks.common import on_all_cores, print_table
-from support.filtering_rig import run_behind
+from abrd_drivers.simulation.ear import SimulatedEar
+from benchmarks.common import on_all_cores, print_table, rate
+from benchmarks.real import live
+from support.paths import SHARED_DATA
+from support.raw_eeg import RESPONSE_MS, Raw, onsets_s
 
-THRESHOLD_DB = 20
-REPORT_SEED = 2
+REPORT_SEED, SWEEPS, SILENT_RUNS = 2, 4000, 10
+SIZE_UV = PROFILES["adult"].absent_size_nv / 1000
+NOISE_UV = (0.6, 1.2)
+"""Quiet subjects, whose verdicts come soonest and leave the fewest sweeps to learn a band from."""
+# The kind, corners and order, whether it runs both ways, and what abrd is told.
 CASES = {
-    "No filter": (None, None),
-    "70-2500 Hz, stated": (Band(70, 2500, 2), Band(70, 2500)),
-    "220-3100 Hz, first order, unstated": (Band(220, 3100, 1), None),
-    "220-3100 Hz, first order, stated": (Band(220, 3100, 1), Band(220, 3100)),
-    "220-3100 Hz, second order, unstated": (Band(220, 3100, 2), None),
-    "220-3100 Hz, second order, stated": (Band(220, 3100, 2), Band(220, 3100)),
+    "None": None,
+    "Low-pass 800 Hz, order 8": ("lowpass", 800, 8, False, None),
+    "Low-pass 1000 Hz, order 4, both ways": ("lowpass", 1000, 4, True, None),
+    "100-1500 Hz, order 1": ("bandpass", (100, 1500), 1, False, None),
+    "100-1500 Hz, order 2": ("bandpass", (100, 1500), 2, False, None),
+    "100-830 Hz, order 4, both ways": ("bandpass", (100, 830), 4, True, None),
+    "High-pass 150 Hz, order 1, both ways": ("highpass", 150, 1, True, None),
+    "High-pass 220 Hz, order 1": ("highpass", 220, 1, False, None),
+    "High-pass 220 Hz, order 2": ("highpass", 220, 2, False, None),
+    "The same, stated": ("highpass", 220, 2, False, Band(220, 20_000)),
 }
+
+
+def response(rng, *, real):
+    """Its wave before any filter, and its level."""
+    if real:
+        clicks = [shape for shape in live.shapes() if shape.group == "Clicks"]
+        shape = clicks[rng.integers(len(clicks))]
+        return shape(SIZE_UV, RESPONSE_MS), shape.level_db
+    ear = SimulatedEar.draw(rng, threshold_db=rng.uniform(0, 60), loss="cochlear")
+    wave_uv = ear.brainstem_uv(RESPONSE_MS, ear.threshold_db + 1)
+    return SIZE_UV * wave_uv / np.ptp(wave_uv), ear.threshold_db + 1
+
+
+def trial(seed, name, number, *, hears=True):
+    """(verdict, sweeps). Tables and EEG take turns, and so do real and simulated shapes."""
+    rng = np.random.default_rng((seed, number, list(CASES).index(name)))
+    times_s = onsets_s(rng, SWEEPS, 45.1, 0.4 / 45.1)
+    rms_uv = rng.uniform(*NOISE_UV) if hears else np.mean(NOISE_UV)
+    raw, stated = Raw.draw(rng, times_s, seed=seed, kind="typical", rms_uv=rms_uv), None
+    if hears:
+        raw = raw.with_response(*response(rng, real=number % 4 < 2 and SHARED_DATA.is_dir()))
+    if CASES[name]:
+        *design, both_ways, stated = CASES[name]
+        raw = raw.behind(*design, both_ways=both_ways)
+    level = raw.as_table() if number % 2 and not stated else raw.as_eeg(stated)
+    return level.verdict, level.sweeps_used
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.bands", description=__doc__)
-    parser.add_argument("--ears", type=int, default=40)
+    parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=REPORT_SEED)
     options = parser.parse_args()
-    rows, usual_ms = [], None
-    for name, (true, stated) in CASES.items():
-
-        def trial(number, true=true, stated=stated):
-            ear = {"threshold_db": THRESHOLD_DB, "seed": 1000 * options.seed + number}
-            with tempfile.TemporaryDirectory() as folder:
-                found = run_behind(Path(folder), true, stated, ear)
-                loud = run_behind(
-                    Path(folder),
-                    true,
-                    stated,
-                    ear | {"noise_uv": 0.5},
-                    mode="level",
-                    levels_db=[60],
-                    max_sweeps=500,
-                    stop_at_verdict=False,
-                )
-            wave_v = loud.levels[0].wave_v
-            return found, wave_v.latency_ms if wave_v else np.nan
-
-        results, latencies_ms = zip(*on_all_cores(trial, options.ears), strict=True)
-        usual_ms = latencies_ms if usual_ms is None else usual_ms
-        missed = sum(
-            any(each.verdict == "absent" and each.level_db >= THRESHOLD_DB for each in r.levels)
-            for r in results
-        )
-        near = sum(
-            r.threshold.relation in ("=", "<=") and abs(r.threshold.level_db - THRESHOLD_DB) <= 10
-            for r in results
-        )
-        minutes = np.median([r.sweeps_total / r.run.rate_hz / 60 for r in results])
-        shift_ms = np.nanmedian(np.subtract(latencies_ms, usual_ms))
-        rows.append([name, missed, near, f"{minutes:.1f}", f"{shift_ms:+.2f}"])
-    header = ["Amplifier", "Called absent where it hears", "Within 10 dB", "Minutes", "Wave V, ms"]
-    print_table(f"{options.ears} adult ears with a threshold of {THRESHOLD_DB} dB", header, rows)
+    rows = []
+    for name in CASES:
+        run = partial(trial, options.seed, name)
+        verdicts = [verdict for verdict, _ in on_all_cores(run, options.runs)]
+        silent = on_all_cores(partial(run, hears=False), SILENT_RUNS)
+        counts = [verdicts.count(verdict) for verdict in ("absent", "inconclusive", "present")]
+        rows.append([name, *counts, round(np.median([sweeps for _, sweeps in silent]))])
+    absent = rate(sum(row[1] for row in rows), options.runs * len(rows))
+    header = ["Filter", "Absent", "Inconclusive", "Present", "Sweeps at a silent level"]
+    print_table(f"{options.runs} responses a row; absent in {absent}", header, rows)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from abrd.analysis.profiles import PROFILES, Profile
 from abrd.analysis.traces import Grid, low_pass
-from abrd.engine.plan import Plan
 from abrd.engine.signal.raw_sweeps import condition_sweeps
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.noise import EegNoise, NoiseSource
@@ -148,22 +147,22 @@ def _cut_sweeps(rng, grid, shape, wave, noise_uv):
     return grid, True, chunks
 
 
-PATHS = {"Stream": in_stream, "Table": in_table, "Table, real noise": in_real_noise}
+PATHS = {
+    "Stream with clock marks": (in_stream, True),
+    "Stream": (in_stream, False),
+    "Table": (in_table, False),
+    "Table, real noise": (in_real_noise, False),
+}
 
 
-def trial(rng, seed, group, path):
+def trial(rng, seed, group, path, marks=False):
     """(whether abrd found it, whether it warned, its sweeps, and those of each T2)."""
     own = [shape for shape in shapes() if shape.group == group]
     shape = own[rng.integers(len(own))]
     profile = shape.profile
     grid, cut, chunks = path(rng, seed, shape, partial(shape, rng.uniform(*SIZES_UV)))
-    plan = Plan(
-        mode="level",
-        levels_db=(shape.level_db,),
-        profile=profile.name,
-        stimulus=profile.stimulus,
-        band_hz=profile.band_hz,
-        max_sweeps=t2.MAX_SWEEPS,
+    plan = Setup(profile.name, stimulus=profile.stimulus).plan(
+        "level", (shape.level_db,), max_sweeps=t2.MAX_SWEEPS, marks=marks, wide_intervals=not cut
     )
     result = play(Assessment(plan, CRITERIA, grid, cut=cut), chunks).result()
     found = result.levels[0].verdict == "present"
@@ -179,7 +178,7 @@ def run(bench):
         for name, path in PATHS.items():
             streams = bench.streams(RUNS, group + name)
             found, warned, own, *others = np.array(
-                [trial(r, bench.seed, group, path) for r in streams]
+                [trial(r, bench.seed, group, *path) for r in streams]
             ).T
             best = int(np.argmin(np.mean(others, axis=1)))
             design = t2.DESIGNS["mouse" if group == "Mice" else "adult"][best]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from abrd.engine.criteria import Criteria
-from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from benchmarks.common import on_all_cores, print_table, rate, ratio
 from benchmarks.verdicts import rigs, trials
@@ -127,7 +126,7 @@ def traps(bench):
 def speed(bench):
     setup = Setup(rate_hz=16_000.0, head_s=120.0)
     noise = Noise.draw(np.random.default_rng(bench.seed), "typical", setup, seed=bench.seed)
-    plan = Plan(mode="level", levels_db=(40,), max_sweeps=SPEED_SWEEPS, stop_at_verdict=False)
+    plan = setup.plan("level", (40,), max_sweeps=SPEED_SWEEPS, stop_at_verdict=False)
     rows = []
     for batch in (1, 16):
         assessment, spent_s = Assessment(plan, Criteria(), setup.grid), []

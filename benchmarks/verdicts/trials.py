@@ -28,7 +28,7 @@ PRESENT_SIZES_UV = (0.300, 0.670)
 
 def one_level(subject, level_db, **options):
     setup = subject.noise.setup
-    plan = Plan(mode="level", levels_db=(level_db,), profile=setup.profile, **options)
+    plan = setup.plan("level", (level_db,), **options)
     return play(Assessment(plan, CRITERIA, setup.grid), subject.chunks).result().levels[0]
 
 

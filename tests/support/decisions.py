@@ -3,7 +3,6 @@
 import numpy as np
 
 from abrd.engine.criteria import Criteria
-from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
 from support.searches import search_plan
@@ -26,7 +25,7 @@ def assessment(mode="search", levels_db=(), criteria=QUICK, **options):
     if mode == "search":
         plan = search_plan("adult", options.pop("resolution_db", 10), **options)
     else:
-        plan = Plan(mode=mode, levels_db=levels_db, **options)
+        plan = SETUP.plan(mode, levels_db, **options)
     return Assessment(plan, criteria, SETUP.grid)
 
 

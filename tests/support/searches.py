@@ -8,7 +8,6 @@ from abrd.analysis.norms import NORMS
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.waves.peaks import fall_uv
 from abrd.engine.outcome import conclude, conclude_all
-from abrd.engine.plan import Plan
 from abrd.engine.track.assessment import Assessment
 from abrd_drivers.simulation.ear import SimulatedEar
 from support.loop import Loop
@@ -43,14 +42,7 @@ def draw_ear(rng, profile, muscle_uv=0.0):
 def search_plan(profile, resolution_db, **options):
     limits = PROFILES[profile]
     ladder_db = (*np.arange(limits.min_level_db, limits.cap_db, resolution_db), limits.cap_db)
-    return Plan(
-        mode="search",
-        levels_db=ladder_db,
-        profile=profile,
-        band_hz=limits.band_hz,
-        resolution_db=resolution_db,
-        **options,
-    )
+    return Setup(profile).plan("search", ladder_db, resolution_db=resolution_db, **options)
 
 
 def search(subject, resolution_db, criteria=CRITERIA):

@@ -11,12 +11,13 @@ from scipy import signal
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.traces import Grid
 from abrd.engine.criteria import Criteria
+from abrd.engine.plan import Plan
 from abrd.engine.signal import filters
 from abrd.engine.signal.sweeps import Sweeps
 from abrd_drivers.simulation.noise import EegNoise, NoiseSource
+from abrd_drivers.sound.programme import jitter_s
 
 RATE_HZ = 8000.0
-JITTER_MS = 2.0
 HEADS, HEAD_S, SETTLING_S = 8, 400.0, 2.0
 CHUNK_SWEEPS = 256
 WAKE_CLICKS = 6
@@ -37,13 +38,20 @@ class Setup:
         size = round((end_ms - start_ms) * self.rate_hz / 1000)
         return Grid(start_ms=start_ms, sample_rate_hz=self.rate_hz, size=size)
 
+    def plan(self, mode, levels_db, **options):
+        """As a plain run has it: a pulse with each stimulus, at wide intervals."""
+        profile = PROFILES[self.profile]
+        own = {"stimulus": self.stimulus, "rate_hz": profile.rate_hz, "band_hz": profile.band_hz}
+        own |= {"profile": self.profile, "wide_intervals": True}
+        return Plan(mode=mode, levels_db=levels_db, **own | options)
+
     @property
     def interval_samples(self):
         return self.rate_hz / PROFILES[self.profile].rate_hz
 
     @property
     def jitter_samples(self):
-        return round(JITTER_MS * self.rate_hz / 1000)
+        return round(jitter_s(PROFILES[self.profile].rate_hz, wide=True) * self.rate_hz)
 
 
 @cache
@@ -53,15 +61,17 @@ def _filter(setup):
 
 
 def recorded(setup, wave):
-    """A wave as it shows in the average, with the filter's wake from the clicks before."""
+    """A wave as it shows in the average, with what the clicks before and after it leave."""
     sections, delay_ms = _filter(setup)
     interval, grid = round(setup.interval_samples), setup.grid
     times_ms = grid.start_ms + np.arange((WAKE_CLICKS + 2) * interval) * 1000 / setup.rate_hz
     filtered = signal.sosfilt(sections, wave(times_ms + delay_ms))
     total, jitter = filtered[: grid.size].copy(), np.ones(2 * setup.jitter_samples + 1)
     for click in range(1, WAKE_CLICKS + 1):
-        filtered = np.convolve(filtered, jitter / len(jitter), mode="same")
-        total += filtered[click * interval :][: grid.size]
+        filtered = np.convolve(filtered, jitter / len(jitter))
+        total += filtered[click * (interval + setup.jitter_samples) :][: grid.size]
+        if click == 1:
+            total += np.pad(filtered, (interval - setup.jitter_samples, 0))[: grid.size]
     return total
 
 

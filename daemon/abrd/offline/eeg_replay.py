@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from abrd.analysis.presence.interference.tones import can_lock
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.threshold import settled
 from abrd.engine.criteria import Criteria
@@ -43,16 +44,18 @@ class EegReplay:
         eeg, profile = self._eeg, self._profiles[track]
         grid = epoch_grid(profile, eeg.sample_rate_hz)
         rows = self._independent_rows(track)
+        onsets_s, levels_db = eeg.onset_sample[rows] / eeg.sample_rate_hz, eeg.level_db[rows]
         recorded = Recorded(
             profile=profile.name,
             stimulus=self._stimuli[track],
             band_hz=self._filtered.band_hz,
             amplifier_band=self._filtered.amplifier_band,
             grid=grid,
-            level_db=eeg.level_db[rows],
+            level_db=levels_db,
             polarity=eeg.polarity[rows],
             sweeps=lambda chosen: self._filtered.sweeps(grid, rows[chosen]),
             cut=False,
+            wide_intervals=not any(can_lock(onsets_s[levels_db == db]) for db in set(levels_db)),
         )
         assessment = replay_recorded(recorded, search=search, criteria=criteria)
         result = conclude(assessment, assessment.result(), profile).result
@@ -60,7 +63,7 @@ class EegReplay:
             level.level_db
             for level in result.levels
             if level.verdict == "present"
-            and self._neighbours.lend_to(rows[eeg.level_db[rows] == level.level_db])
+            and self._neighbours.lend_to(rows[levels_db == level.level_db])
         ]
         return _with_overlap(
             _borrowed(result, doubted_db), len(rows), int((eeg.track == track).sum())

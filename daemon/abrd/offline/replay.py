@@ -92,6 +92,7 @@ class Replayer:
                 stimulus=stimulus,
                 band_hz=origin.plan.band_hz,
                 amplifier_band=origin.plan.amplifier_band,
+                wide_intervals=origin.plan.is_wide,
                 grid=table.grid,
                 level_db=table.level_db,
                 polarity=table.polarity,

@@ -38,6 +38,8 @@ class Recorded:
     cut: bool
     """They pass `condition_sweeps`, and not the streaming filter."""
     amplifier_band: Band | None = None
+    wide_intervals: bool = False
+    """The onsets are known, and no tone can lock to them."""
 
 
 def replay_table(
@@ -81,6 +83,7 @@ def replay_recorded(recorded: Recorded, *, search: bool, criteria: Criteria | No
         rate_hz=PROFILES[recorded.profile].rate_hz,
         band_hz=recorded.band_hz,
         amplifier_band=recorded.amplifier_band,
+        wide_intervals=recorded.wide_intervals,
         resolution_db=5.0,
         # The sweeps cost nothing more, so only a limit that the user chose holds any back.
         max_sweeps=None if "max_sweeps" in criteria.model_fields_set else len(recorded.level_db),

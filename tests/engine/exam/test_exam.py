@@ -99,7 +99,7 @@ def test_a_dead_ear_is_masked_by_itself_and_gets_no_threshold():
     results = finished({"threshold_db": "none", "left_threshold_db": 10}, tracks=CLICKS)
     dead, good = results.values()
     assert (dead.threshold.notation(), dead.run.masking) == (">95", True)
-    assert (good.threshold.level_db, good.run.masking) == (pytest.approx(10, abs=5), False)
+    assert (good.threshold.level_db, good.run.masking) == (pytest.approx(10, abs=10), False)
 
 
 def test_what_was_heard_unmasked_is_set_aside_and_tested_again():

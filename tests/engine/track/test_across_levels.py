@@ -44,11 +44,11 @@ def test_a_wave_that_is_the_same_at_every_level_is_no_response():
     assert codes(result) == ["same_at_every_level"]
 
 
-@pytest.mark.parametrize("levels_db", [(70, 50, 40, 30), (30, 40, 50, 70)])
+@pytest.mark.parametrize("levels_db", [(80, 50, 40, 30), (30, 40, 50, 80)])
 def test_absent_is_judged_against_a_small_ears_own_size(levels_db):
     small = subject(replace(ear(40), size=0.25).response_uv, rms_uv=0.5)
     result = play(assessment("series", levels_db), small.chunks).result()
-    assert verdicts(result)[70] == "present"
+    assert verdicts(result)[80] == "present"
     assert verdicts(result)[50] != "absent"
     assert not any("200 nV" in level.reason for level in result.levels)
 

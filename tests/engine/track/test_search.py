@@ -54,7 +54,7 @@ def test_a_deaf_ear_is_climbed_with_care(loss):
 def test_until_a_response_is_found_the_levels_share_the_false_rate():
     live = Live(assessment(), hearing(20)).until_silent()
     limits = [live.run.averages(db).evidence.present_limit for db in live.run.levels_db]
-    assert limits[0] == 500
+    assert limits[0] == pytest.approx(500 / 0.9)  # a tenth is kept for levels beyond the five
     assert set(limits[1:]) == {100}
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from abrd.analysis.presence.model.band import LEAST_VARIANCE_SHARE
 from abrd.analysis.presence.model.likelihood import NoiseCovariance
 from abrd_protocol.arrays import Floats
 
@@ -9,7 +10,6 @@ MEMORY_SWEEPS = 4000
 REFIT_GROWTH = 0.3
 NEIGHBOURS = np.ones(7)
 NEIGHBOURS_SHARE = 0.45
-LEAST_VARIANCE_SHARE = 1e-3
 LEAST_VARIANCE_UV2 = 1e-12
 
 
@@ -18,15 +18,22 @@ class NoiseModel:
 
     def __init__(self, size: int) -> None:
         self._scatter = np.zeros((size, size))
-        self._count = 0.0
+        self.count = 0.0
         self._unfitted = 0
         self._log_variance = 0.0
         self.colour: NoiseCovariance | None = None
+        self.dimensions = float(size)
+        """How many of the features hold noise. A filter may have emptied the others."""
 
     @property
     def typical_uv(self) -> float:
         """The RMS noise of a sweep, as a geometric mean over time."""
-        return float(np.exp(0.5 * self._log_variance / self._count)) if self._count else 0.0
+        return float(np.exp(0.5 * self._log_variance / self.count)) if self.count else 0.0
+
+    @property
+    def variances(self) -> Floats:
+        """Of the features, on any scale."""
+        return self._scatter.diagonal()
 
     def learn(self, weighted_residuals: Floats, freedom: int, variance_uv2: float) -> None:
         """Every block counts by its length, however noisy it was."""
@@ -35,12 +42,14 @@ class NoiseModel:
             return
         kept = 1 - freedom / MEMORY_SWEEPS
         self._scatter = kept * self._scatter + scatter * (freedom / total)
-        self._count = kept * self._count + freedom
+        self.count = kept * self.count + freedom
         self._log_variance *= kept
         self._log_variance += freedom * np.log(max(variance_uv2, LEAST_VARIANCE_UV2))
         self._unfitted += freedom
-        if self._unfitted >= REFIT_GROWTH * self._count:
-            self.colour = NoiseCovariance(_shrunk(self._scatter / self._count, self._count))
+        if self._unfitted >= REFIT_GROWTH * self.count:
+            self.colour = NoiseCovariance(_shrunk(self._scatter / self.count, self.count))
+            whitener = self.colour.whitener
+            self.dimensions = float(np.vdot(self._scatter @ whitener, whitener)) / self.count
             self._unfitted = 0
 
 

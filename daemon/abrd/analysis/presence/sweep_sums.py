@@ -16,9 +16,6 @@ class Sums:
     def __init__(self, size: int, quiet_uv: float) -> None:
         self._quiet_uv2 = quiet_uv**2
         self.count = 0
-        self.score = np.zeros(size)
-        """Of the sweeps, each divided by the noise covariance as it was known before."""
-        self.squares = np.zeros((size, size))
         self.one_polarity = False
         """Some sweeps had no opposite, so a microphonic may be left."""
         self._weight = self._quiet_weight = 0.0
@@ -40,22 +37,25 @@ class Sums:
         """The RMS noise left in the average."""
         return float(np.sqrt(self._scatter.trace()) / self._weight)
 
-    def variance(self, colour: NoiseCovariance) -> float:
+    def variance(self, colour: NoiseCovariance, dimensions: float) -> float:
         """The average's noise covariance is this many times the colour's."""
         whitened = float(np.vdot(self._scatter @ colour.whitener, colour.whitener))
-        return whitened / len(self._total) / self._weight**2
+        return whitened / dimensions / self._weight**2
 
     def add(
         self, features: Floats, polarity: NDArray[np.int8], noise: NoiseModel, *, paired: bool
-    ) -> None:
-        """With `paired`, sweeps wait until some of the other polarity have been accepted."""
+    ) -> Floats:
+        """Returns the exact test's terms: each sweep over the noise covariance known before it.
+
+        With `paired`, sweeps wait until some of the other polarity have been accepted.
+        """
         if len(self._waiting[1]):
             features = np.vstack((self._waiting[0], features))
             polarity = np.concatenate((self._waiting[1], polarity))
         groups = np.array((polarity > 0, polarity <= 0) if paired else (polarity < 2,), np.float64)
         if len(polarity) < MIN_BLOCK_SWEEPS or not groups.any(axis=1).all():
             self._waiting = features[-MAX_WAITING_SWEEPS:], polarity[-MAX_WAITING_SWEEPS:]
-            return
+            return features[:0]
         self._waiting = features[:0], polarity[:0]
         self.one_polarity |= not paired
         colour = noise.colour or first_colour(features)
@@ -64,10 +64,8 @@ class Sums:
         group_weights = groups @ weights
         # The harmonic mean is what a balanced average of unequal groups is worth.
         weights *= (len(groups) / np.sum(1 / group_weights) / group_weights) @ groups
-        terms = (weights[:, None] * white) @ colour.whitener.T
-        self.score += terms.sum(axis=0)
-        self.squares += terms.T @ terms
         self._add_to_average(features, weights, groups, noise)
+        return (weights[:, None] * white) @ colour.whitener.T
 
     def _add_to_average(
         self, features: Floats, weights: Floats, groups: Floats, noise: NoiseModel

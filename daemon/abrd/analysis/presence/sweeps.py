@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abrd.analysis.presence.interference.impostors import NoiseHypothesis, Source, accounts
-from abrd.analysis.presence.model.likelihood import Features, NoiseCovariance, as_shares
-from abrd.analysis.presence.model.priors import Response
+from abrd.analysis.presence.evidence import Evidence
+from abrd.analysis.presence.interference.impostors import (
+    NoiseHypothesis,
+    Source,
+    accounts,
+)
+from abrd.analysis.presence.model.likelihood import Features, as_shares
+from abrd.analysis.presence.model.priors import Prior, Response
 from abrd.analysis.presence.model.space import gaussian
 from abrd.analysis.presence.model.weighing import Setting, Weighing
 from abrd.analysis.presence.sweep_noise import NoiseModel
@@ -72,32 +77,59 @@ class Detector:
     def __init__(
         self, setting: Setting, noise: NoiseModel, level_db: float, size_uv: float
     ) -> None:
-        self._setting, self._noise = setting, noise
-        self._level_db, self._sizes_uv = level_db, size_uv * SIZES
-        self._size_uv = size_uv
+        """`size_uv` is what "absent" rules out, at the head."""
+        self._stated, self._noise = setting, noise
+        self._level_db, self._head_uv = level_db, size_uv
         self.sums = Sums(setting.space.size, setting.profile.quiet_uv)
+        self._known: Response | None = None
         self._last: Weighing | None = None
         self._response: Response | None = None
-        self.expect(None)
+        self._colour, self._setting = noise.colour, self._learned()
+        self._evidence = Evidence(setting.space.size, self._prior())
+
+    @property
+    def size_uv(self) -> float:
+        """What "absent" rules out, as it would be recorded."""
+        return self._setting.bank.kept * self._head_uv
 
     def expect(self, known: Response | None) -> None:
-        """Sharpens the test with the response at another level."""
-        self._prior = self._setting.bank.prior(self._level_db, self._sizes_uv, SIZE_SHARES, known)
+        """Sharpens the test of further sweeps with the response at another level."""
+        self._known = known
+        self._evidence.expect(self._prior())
+
+    def _prior(self) -> Prior:
+        bank = self._setting.bank
+        return bank.prior(self._level_db, self.size_uv * SIZES, SIZE_SHARES, self._known)
+
+    def _learned(self) -> Setting:
+        """The setting behind whatever filter the noise shows, beyond any that was stated."""
+        finder, noise = self._stated.finder, self._noise
+        if finder is None or noise.colour is None:
+            return self._stated
+        return self._stated.behind(finder.likeliest(noise.variances, noise.count))
 
     def average(self) -> Features | None:
         """None while there is no noise to weigh it by."""
-        sums, colour = self.sums, self._noise.colour
+        sums, colour, dimensions = self.sums, self._noise.colour, self._noise.dimensions
         if colour is None or not sums.count or sums.noise_uv * math.sqrt(sums.count) < FROZEN_UV:
             return None
-        return Features(features=sums.average, colour=colour, variance=sums.variance(colour))
+        variance = sums.variance(colour, dimensions)
+        return Features(
+            features=sums.average, colour=colour, variance=variance, dimensions=dimensions
+        )
 
     def look(self, sweeps_uv: Floats, polarity: NDArray[np.int8], *, paired: bool) -> Finding:
         """Adds a block of accepted sweeps and weighs all so far."""
-        sums, setting = self.sums, self._setting
-        sums.add(setting.space.features(sweeps_uv), polarity, self._noise, paired=paired)
+        sums, features = self.sums, self._setting.space.features(sweeps_uv)
+        self._evidence.add(sums.add(features, polarity, self._noise, paired=paired))
         if (average := self.average()) is None:
             return Finding(too_quiet=sums.count > 0)
-        weighing = Weighing(setting, self._prior, [NoiseHypothesis(average=average)])
+        if self._colour is not average.colour:
+            self._colour, before, self._setting = average.colour, self._setting, self._learned()
+            if self._setting is not before:
+                self.expect(self._known)
+        setting, prior = self._setting, self._evidence.prior
+        weighing = Weighing(setting, prior, [NoiseHypothesis(average=average)])
         hinted = weighing.log_evidence > LOG_WORTH_CHECKING
         if hinted or weighing.unexplained():
             possible = [
@@ -105,33 +137,22 @@ class Detector:
                 for each in setting.impostors
                 if each.source != "microphonic" or sums.one_polarity
             ]
-            weighing = Weighing(setting, self._prior, accounts(average, possible))
+            pick = setting.tones.strongest if setting.tones else None
+            weighing = Weighing(setting, prior, accounts(average, possible, pick))
         log_present = weighing.log_evidence
         if log_present > LOG_WORTH_CHECKING:
-            log_present = min(weighing.log_against_impostors - LOG_IMPOSTOR_MARGIN, self._exact())
+            against_impostors = weighing.log_against_impostors - LOG_IMPOSTOR_MARGIN
+            log_present = min(against_impostors, self._evidence.log_ratio())
         self._last, self._response = weighing, None
         return Finding(
             log_present=log_present,
             log_by_size=weighing.log_by_size(),
-            separation=weighing.best.typical_energy() * self._size_uv**2,
+            separation=weighing.best.typical_energy() * self.size_uv**2,
             impostor=weighing.clear_impostor(),
             rival=weighing.rival.parts[0][0] if hinted and weighing.rival.parts else None,
             unexplained=weighing.unexplained(),
             too_quiet=sums.quiet_share > QUIET_SHARE,
         )
-
-    def _exact(self) -> float:
-        """The evidence against noise, with the sweeps' own squares in place of its covariance.
-
-        For sweeps as likely to be x as -x it is then a supermartingale whatever the noise's size,
-        colour or tails, because cosh(t) <= exp(t^2 / 2). Adding to the squares only lowers it.
-        """
-        squares = self.sums.squares + 1e-6 * np.diag(self.sums.squares.diagonal())
-        inverse = np.asarray(np.linalg.inv(squares), dtype=np.float64)
-        average = Features(
-            features=inverse @ self.sums.score, colour=NoiseCovariance(inverse), variance=1.0
-        )
-        return Weighing(self._setting, self._prior, [NoiseHypothesis(average=average)]).log_evidence
 
     def response(self) -> Response | None:
         """What the last look saw, for the benefit of other levels."""

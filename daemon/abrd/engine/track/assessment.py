@@ -370,7 +370,7 @@ class Assessment:
         level.detector.expect(known.detector.response() if known else None)
         level.present_limit = 1 / self._shared.criteria.false_present_rate
         if known is None:
-            level.present_limit *= self._tracks * self._order.chances_of_error()
+            level.present_limit *= self._tracks * self._order.chances_of_error(level.level_db)
 
     def _look(self, level: Level) -> list[Event]:
         changed = level.look()

@@ -56,11 +56,6 @@ class Shared:
     noise: NoiseModel
 
     @property
-    def size_nv(self) -> float:
-        """As it would be recorded."""
-        return self.setting.bank.kept * self.criteria.ruled_out_nv(self.profile)
-
-    @property
     def gain(self) -> float:
         return 1.0 if self.criteria.absent_size_nv else self.profile.gain
 
@@ -72,7 +67,8 @@ class Level:
         self.level_db, self._shared = level_db, shared
         profile, grid = shared.profile, shared.setting.space.grid
         self.setting = shared.setting
-        self.detector = Detector(shared.setting, shared.noise, level_db, shared.size_nv / 1000)
+        size_uv = shared.criteria.ruled_out_nv(profile) / 1000
+        self.detector = Detector(shared.setting, shared.noise, level_db, size_uv)
         self._size = 1.0
         self._averages = RunningAverages(grid, profile.response_ms, shared.criteria.average)
         self.finding = Finding()
@@ -158,7 +154,7 @@ class Level:
         """An absence that a small ear's louder response puts in doubt is open again."""
         size = 1 / self._shared.gain  # no ear is called deaf on the promise of a larger response
         if largest_uv is not None:
-            size = min(1000 * OWN_SIZE_SHARE * largest_uv / self._shared.size_nv, 1)
+            size = min(OWN_SIZE_SHARE * largest_uv / self.detector.size_uv, 1)
         size = nearest_size(size)
         stricter, self._size = size < self._size, size
         if stricter and self.verdict == "absent":
@@ -185,7 +181,8 @@ class Level:
 
     @property
     def _limits(self) -> verdicts.Limits:
-        return verdicts.Limits(self.present_limit, self._size, self._size * self._shared.size_nv)
+        size_nv = 1000 * self._size * self.detector.size_uv
+        return verdicts.Limits(self.present_limit, self._size, size_nv)
 
     def _decide(self) -> Ruling | None:
         shared = self._shared

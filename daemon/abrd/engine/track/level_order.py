@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from abrd.analysis.presence.evidence import share_of_rate
 from abrd.engine.plan import Plan
 from abrd.engine.track.belief import Belief
 from abrd.engine.track.level import Level
@@ -67,12 +68,14 @@ class LevelOrder:
         upper_db = math.inf if threshold.upper_db is None else threshold.upper_db
         return threshold.relation != "=" and lower_db < level_db < upper_db
 
-    def chances_of_error(self) -> int:
-        """How many levels share the false-present rate until one of them shows a response."""
-        planned = len(set(self._ladder_db))
+    def chances_of_error(self, level_db: float) -> float:
+        """What divides the false-present rate at this level, until another shows a response."""
+        planned, number = len(set(self._ladder_db)), list(self._history.levels).index(level_db) + 1
+        if planned == 1:
+            return number  # any further level is the operator's own question
         if self._plan.mode == "search":
             planned = levels_in_ascent(self._ladder_db, self._start_db)
-        return max(planned, len(self._history.levels))
+        return 1 / share_of_rate(number, planned)
 
     def sweeps_left(self, current: Level, max_sweeps: int) -> float | None:
         later_db = [] if self._plan.advisory else list(self._waiting_db)

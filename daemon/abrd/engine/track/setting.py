@@ -1,18 +1,20 @@
 """The presence test, set up for sweeps as the engine filters them."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage, signal
 
 from abrd.analysis.presence.interference.impostors import ADVICE
+from abrd.analysis.presence.interference.tones import Tones
+from abrd.analysis.presence.model.band import BandFinder, Edge, Passband
 from abrd.analysis.presence.model.space import Recorder, Space, Waves
 from abrd.analysis.presence.model.weighing import Setting
 from abrd.analysis.traces import Grid
 from abrd.engine.plan import Plan
 from abrd.engine.signal.filters import (
-    amplifier_sections,
-    amplifier_shift_ms,
+    band_sections,
     peak_delay_ms,
     stream_sections,
     usable_band_hz,
@@ -22,13 +24,15 @@ from abrd_drivers.amplifiers.band import Band
 from abrd_drivers.errors import InputError
 from abrd_drivers.sound.programme import jitter_s
 from abrd_protocol.arrays import Floats
-from abrd_protocol.model import MAX_TRACKS, ProfileName
+from abrd_protocol.model import MAX_TRACKS
 
 MIN_TESTED_MS = 4.0
 MIN_FEATURES = 6
 LEAD_IN_MS, WAKE_MS = 2.0, 50.0
 TOP_SHARE = 0.85
 """Of the band; above it the filter leaves little of a response."""
+LEAST_MISFIT = 0.45
+"""A level's sweeps must stand alone, so an unusual shape is allowed more room than in a series."""
 
 
 def setting_for(plan: Plan, grid: Grid, *, cut: bool) -> Setting:
@@ -42,17 +46,17 @@ def setting_for(plan: Plan, grid: Grid, *, cut: bool) -> Setting:
 def _setting(plan: Plan, grid: Grid, cut: bool) -> Setting:
     profile, band_hz = plan.expectations, plan.band_hz
     top_hz = min(TOP_SHARE * profile.band_hz[1], usable_band_hz(band_hz, grid.sample_rate_hz)[1])
-    # What the design cancels needs no model. In a stream, jitter and the notches leave no locked
-    # hum. With clock marks the sync leak is not locked, and alternation cancels the stimulus's own.
-    cancelled = {"hum": not cut, "artefact": plan.marks and plan.polarity == "alternating"}
+    # What the design cancels needs no model. The notches or wide intervals leave no locked mains.
+    # With clock marks the sync leak is not locked, and alternation cancels the stimulus's own.
+    cancelled = {
+        "hum": plan.is_wide or not cut,
+        "artefact": plan.marks and plan.polarity == "alternating",
+    }
     # The time before a late response only serves to recognise an artefact.
     start_ms = max(profile.window_ms[0], ARTEFACT_END_MS)
     window_ms = start_ms + cancelled["artefact"] * profile.stimulus_delay_ms, profile.window_ms[1]
     recorder: Recorder = partial(_cut, grid, band_hz) if cut else partial(_streamed, plan, grid)
-    unfiltered = recorder if plan.amplifier_band else None
-    if plan.amplifier_band:
-        recorder = partial(_behind, plan.amplifier_band, plan.profile, recorder)
-    space = Space(grid, window_ms, top_hz, recorder, unfiltered)
+    space = Space(grid, window_ms, top_hz, recorder)
     tested_ms = 1000 * len(grid.times_ms[grid.window(*profile.tested_ms)]) / grid.sample_rate_hz
     if tested_ms < MIN_TESTED_MS or space.size < MIN_FEATURES:
         first_ms, last_ms = profile.tested_ms
@@ -61,22 +65,29 @@ def _setting(plan: Plan, grid: Grid, cut: bool) -> Setting:
             f" where a response is sought, up to {top_hz:g} Hz, which is too little;"
             " check the profile, the band, and the sweeps' start time and sample rate"
         )
-    return Setting.of(space, profile, [source for source in ADVICE if not cancelled.get(source)])
+    sources = [source for source in ADVICE if not cancelled.get(source)]
+    setting = Setting.of(space, profile, sources, LEAST_MISFIT)
+    stated = _passband(plan.amplifier_band)
+    tones = Tones(space, partial(_steady, grid, band_hz, cut))
+    finder = BandFinder(space, tones, stated)
+    return replace(setting.behind(stated), tones=None if plan.is_wide else tones, finder=finder)
 
 
-def _behind(band: Band, profile: ProfileName, recorder: Recorder, waves: Waves) -> Floats:
-    """Through the amplifier's own filter first, less its delay."""
+def _passband(band: Band | None) -> Passband:
+    if band is None:
+        return Passband()
+    return Passband(*(Edge(hz, band.order) if hz else None for hz in (band.low_hz, band.high_hz)))
 
-    def filtered(times_ms: Floats) -> Floats:
-        step_ms = float(times_ms[1] - times_ms[0])
-        lead_in = max(0, round((times_ms[0] + LEAD_IN_MS) / step_ms))
-        from_rest_ms = times_ms[0] + step_ms * np.arange(-lead_in, len(times_ms))
-        early = waves(from_rest_ms + amplifier_shift_ms(band, profile) + band.low_pass_delay_ms)
-        return np.asarray(signal.sosfilt(amplifier_sections(band, 1000 / step_ms), early))[
-            :, lead_in:
-        ]
 
-    return recorder(filtered)
+def _steady(
+    grid: Grid, band_hz: tuple[float, float], cut: bool, frequencies_hz: Floats, tones: Floats
+) -> Floats:
+    """Tones that began long ago. A stream's filter only scales them, and turns their phase."""
+    if cut:
+        return condition_sweeps(tones, grid, band_hz)
+    rate_hz = grid.sample_rate_hz
+    gains = signal.sosfreqz(band_sections(band_hz, rate_hz), frequencies_hz, fs=rate_hz)[1]
+    return np.asarray(np.abs(gains)[:, None] * tones)
 
 
 def _cut(grid: Grid, band_hz: tuple[float, float], waves: Waves) -> Floats:
@@ -94,7 +105,11 @@ def _streamed(plan: Plan, grid: Grid, waves: Waves) -> Floats:
     filtered: Floats = signal.sosfilt(sections, early)[:, lead_in:]
     total, interval = filtered[:, : grid.size], round(rate_hz / plan.rate_hz)
     spread = round(2 * jitter_s(plan.rate_hz, wide=plan.is_wide) * rate_hz)
-    for start in range(interval, count - grid.size + 1, interval):
+    # The next stimulus can come within the sweep too.
+    filtered = np.pad(filtered, ((0, 0), (interval, 0)))
+    for start in range(2 * interval, filtered.shape[1] - grid.size + 1, interval):
         filtered = ndimage.uniform_filter1d(filtered, spread, mode="constant")
         total = total + filtered[:, start : start + grid.size]
+        if start == 2 * interval:
+            total += filtered[:, : grid.size]
     return total

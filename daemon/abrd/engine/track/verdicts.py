@@ -39,7 +39,7 @@ def sequential(finding: Finding, limits: Limits) -> Ruling | None:
         ratio = as_ratio(finding.log_present)
         evidence = f"{ratio:,.0f}" if ratio < 1e6 else "over a million"
         return Ruling(
-            "present", f"the evidence for a response is {evidence}; {limits.present:g} is needed"
+            "present", f"the evidence for a response is {evidence}; {limits.present:,.0f} is needed"
         )
     silent = not (holds_something(finding) or finding.too_quiet)
     if silent and finding.log_absent(limits.size) >= math.log(ABSENT_LIMIT):

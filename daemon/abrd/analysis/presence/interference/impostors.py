@@ -1,6 +1,6 @@
 """What is locked to the stimulus, and so survives averaging, without being a response."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -25,8 +25,8 @@ ADVICE: dict[Source, tuple[str, str]] = {
         "move the transducer and sync wires away from the electrode leads",
     ),
     "hum": (
-        "mains hum locked to the stimuli",
-        "move mains cables away from the leads, and use a rate that does not divide 50 or 60 Hz",
+        "a steady tone or mains hum locked to the stimuli",
+        "move mains cables away from the leads, and let the intervals between stimuli vary widely",
     ),
     "muscle": (
         "a post-auricular muscle wave",
@@ -57,6 +57,8 @@ LOG_WORTH_ADDING = 2.0
 class Impostor:
     source: Source
     family: Family
+    log_cost: float = 0.0
+    """The price of having picked it from among others of its kind."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +98,10 @@ def impostors(
     frequency_hz = centre_frequency_hz(profile.stimulus)
     if frequency_hz is not None and frequency_hz < 1.2 * space.frequencies_hz[-1]:
         drawn.append(("microphonic", partial(_burst, frequency_hz, length_ms(profile.stimulus))))
+    # A recording has only one of the mains frequencies.
+    log_costs = {"hum": float(np.log(len(MAINS_HZ)))}
     return [
-        Impostor(source, _family(space.covariance(waves), texture))
+        Impostor(source, _family(space.covariance(waves), texture), log_costs.get(source, 0.0))
         for source, waves in drawn
         if source in sources
     ]
@@ -114,14 +118,21 @@ def _family(covariance: Floats, texture: Floats) -> Family:
     return Family.shapeless(covariance + MISFIT**2 * texture / texture.trace())
 
 
-def accounts(average: Features, possible: Sequence[Impostor]) -> list[NoiseHypothesis]:
-    """Noise alone; then with the likeliest impostor, and so on while each explains more."""
+def accounts(
+    average: Features,
+    possible: Sequence[Impostor],
+    pick: Callable[[Features], Impostor] | None = None,
+) -> list[NoiseHypothesis]:
+    """Noise alone; then with the likeliest impostor, and so on while each explains more.
+
+    `pick` offers one more at each step, to suit what is still unexplained.
+    """
     found, left = [NoiseHypothesis(average=average)], list(possible)
-    while left:
+    while offered := [*left, pick(found[-1].average)] if pick else left:
         last = found[-1]
-        fits = [_fit(last.average, impostor) for impostor in left]
-        best = max(range(len(left)), key=lambda index: fits[index][0])
-        (log_density, variance), impostor = fits[best], left[best]
+        fits = [_fit(last.average, impostor) for impostor in offered]
+        best = max(range(len(offered)), key=lambda index: fits[index][0])
+        (log_density, variance), impostor = fits[best], offered[best]
         if log_density < last.average.log_noise + LOG_WORTH_ADDING * len(last.parts):
             break
         part = variance * impostor.family.deviation
@@ -133,7 +144,7 @@ def accounts(average: Features, possible: Sequence[Impostor]) -> list[NoiseHypot
         # One that explains nothing by itself will not do so beside another.
         left = [
             other
-            for other, (log_other, _) in zip(left, fits, strict=True)
+            for other, (log_other, _) in zip(left, fits, strict=False)
             if other is not impostor and log_other > last.average.log_noise
         ]
     return found
@@ -146,7 +157,7 @@ def _fit(average: Features, impostor: Impostor) -> tuple[float, float]:
     count = np.searchsorted(STRENGTHS, average.energy(average.features)) + 1
     variances = STRENGTHS[:count] * average.variance / lens.spreads.sum()
     logs = lens.log_densities(average, np.sqrt(variances))[:, 0]
-    return log_sum(logs, 1 / len(STRENGTHS)), float(variances[logs.argmax()])
+    return log_sum(logs, 1 / len(STRENGTHS)) - impostor.log_cost, float(variances[logs.argmax()])
 
 
 def _tails(times_ms: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,6 +22,12 @@ class Family:
     @classmethod
     def shapeless(cls, covariance: Floats) -> "Family":
         return cls(np.zeros((1, len(covariance))), covariance)
+
+    @cached_property
+    def root(self) -> Floats:
+        """`root @ root.T` is the deviation."""
+        variances, axes = np.linalg.eigh(self.deviation)
+        return np.asarray(axes * np.sqrt(np.maximum(variances, 0)))
 
 
 class NoiseCovariance:

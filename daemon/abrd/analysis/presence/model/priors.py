@@ -1,5 +1,6 @@
 """The responses that are looked for, and how likely each is beforehand."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -62,9 +63,10 @@ class Prior:
 class SketchBank:
     """Every sketch at every latency, 1 from peak to peak. An amplifier takes more of some."""
 
-    def __init__(self, space: Space, profile: Profile) -> None:
+    def __init__(self, space: Space, profile: Profile, least_misfit: float = 0.0) -> None:
         self._space, self._profile = space, profile
         self.repertoire = repertoire = REPERTOIRES[profile.name]
+        self._misfit = max(repertoire.sketch_misfit, least_misfit)
         earliest_ms, latest_ms = np.add(repertoire.wave_v_ms, profile.stimulus_delay_ms)
         self.latencies_ms: Floats = np.arange(earliest_ms, latest_ms + 1e-6, repertoire.step_ms)
         self.texture = self._texture()
@@ -75,23 +77,30 @@ class SketchBank:
                 [s.share * profile.broadening ** (SLOW_POWER * s.slow) for s in repertoire.sketches]
             )
         )
-        middle_ms = np.array([[np.median(self.latencies_ms)]])
-        kept = np.hstack([space.kept(_drawn(sketch, middle_ms)) for sketch in repertoire.sketches])
-        self.kept = float(np.exp(self.sketch_shares @ np.log(kept)))
+        self.kept = 1.0
         """The share of a typical response that the amplifier's filter leaves."""
-        shapes = np.vstack(
-            [
-                self._shapes(s) * k / self.kept
-                for s, k in zip(repertoire.sketches, kept, strict=True)
-            ]
-        )
-        self.sketches = Family(shapes, repertoire.sketch_misfit**2 * self.texture)
+        shapes = np.vstack([self._shapes(sketch) for sketch in repertoire.sketches])
+        self.sketches = Family(shapes, self._misfit**2 * self.texture)
         # A wave V needs its fall inside the window to be told from nothing.
         self.in_window = self.latencies_ms <= space.times_ms[-1] - repertoire.wave_ms / 2
         times_ms = space.times_ms
         centres_ms = np.arange(times_ms[0], times_ms[-1] + repertoire.wave_ms, repertoire.wave_ms)
         stretches = bumps(times_ms, centres_ms, 0.7 * repertoire.wave_ms)
         self._stretches = stretches / np.linalg.norm(stretches, axis=0)
+
+    def behind(self, matrix: Floats) -> "SketchBank":
+        """The same waves behind a filter, scaled so that a typical one is again of size 1."""
+        bank, shapes = copy(self), self.sketches.shapes @ matrix
+        middle = slice(self.in_window.sum() // 2, None, len(self.latencies_ms))
+        before, after = (
+            np.ptp(self._space.waves_uv(each[middle]), axis=1)
+            for each in (self.sketches.shapes, shapes)
+        )
+        kept = float(np.exp(self.sketch_shares @ np.log(after / before)))
+        bank.kept, bank.texture = self.kept * kept, filtered(self.texture, matrix)
+        bank._any_shape = Family.shapeless(bank.texture)
+        bank.sketches = Family(shapes / kept, self._misfit**2 * bank.texture)
+        return bank
 
     def covers(self, level_db: float) -> bool:
         """Whether the traces are long enough for a normal response at this level."""
@@ -185,6 +194,12 @@ class SketchBank:
                 draw = partial(bumps, centres_ms=centres_ms, width_ms=width_ms)
                 covariance += share * space.covariance(draw)
         return covariance / PEAK_TO_PEAK_OVER_RMS**2
+
+
+def filtered(covariance: Floats, matrix: Floats) -> Floats:
+    """The covariance of waves behind a filter, scaled to the variance that they had."""
+    passed = matrix.T @ covariance @ matrix
+    return np.asarray(passed * covariance.trace() / passed.trace())
 
 
 def _drawn(sketch: Sketch, latencies_ms: Floats) -> Waves:

@@ -29,10 +29,7 @@ class Space:
         window_ms: tuple[float, float],
         top_hz: float,
         recorder: Recorder | None = None,
-        without_amplifier: Recorder | None = None,
     ) -> None:
-        """`without_amplifier` is given where `recorder` begins with an amplifier's own filter."""
-        self._without_amplifier = without_amplifier
         self.grid, self.window = grid, grid.window(*window_ms)
         self.times_ms = grid.times_ms[self.window]
         self._recorder = recorder
@@ -70,13 +67,6 @@ class Space:
     def recorded(self, waves: Waves) -> Floats:
         """On the whole grid."""
         return self._recorder(waves) if self._recorder else waves(self.grid.times_ms)
-
-    def kept(self, waves: Waves) -> Floats | float:
-        """The share of each wave's height that the amplifier's filter leaves."""
-        if self._without_amplifier is None:
-            return 1.0
-        whole = np.ptp(self._without_amplifier(waves), axis=1)
-        return np.asarray(np.ptp(self.recorded(waves), axis=1) / whole)
 
     def covariance(self, waves: Waves) -> Floats:
         """Of the waves' sum with standard normal weights, scaled to a variance of 1."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import fdtri
@@ -14,14 +14,23 @@ from abrd.analysis.presence.interference.impostors import (
     Source,
     impostors,
 )
+from abrd.analysis.presence.interference.tones import Tones
+from abrd.analysis.presence.model.band import BandFinder, Passband
 from abrd.analysis.presence.model.likelihood import (
+    Family,
     Features,
     NoiseCovariance,
     as_shares,
     log_sum,
     ratios_to,
 )
-from abrd.analysis.presence.model.priors import PEAK_TO_PEAK_OVER_RMS, Prior, Response, SketchBank
+from abrd.analysis.presence.model.priors import (
+    PEAK_TO_PEAK_OVER_RMS,
+    Prior,
+    Response,
+    SketchBank,
+    filtered,
+)
 from abrd.analysis.presence.model.space import Space
 from abrd.analysis.profiles import Profile
 from abrd_protocol.arrays import Floats
@@ -32,7 +41,7 @@ LOG_CLEAR_IMPOSTOR = 10.0
 UNEXPLAINED_P = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Setting:
     """What all levels of a run or series share."""
 
@@ -40,11 +49,30 @@ class Setting:
     space: Space
     bank: SketchBank
     impostors: list[Impostor]
+    tones: Tones | None = None
+    """Given where a steady tone could have locked to the stimuli."""
+    finder: BandFinder | None = None
+    """Given where the sweeps' noise can show what band they hold."""
 
     @classmethod
-    def of(cls, space: Space, profile: Profile, sources: Collection[Source]) -> "Setting":
-        bank = SketchBank(space, profile)
+    def of(
+        cls, space: Space, profile: Profile, sources: Collection[Source], least_misfit: float = 0.0
+    ) -> "Setting":
+        bank = SketchBank(space, profile, least_misfit)
         return cls(profile, space, bank, impostors(space, profile, bank.texture, sources))
+
+    @lru_cache(maxsize=256)  # noqa: B019
+    def behind(self, band: Passband) -> "Setting":
+        """An impostor may have passed the filter or not, so it is allowed either shape."""
+        if not any(band):
+            return self
+        matrix = band.matrix(self.space)
+        either = [
+            replace(each, family=Family.shapeless(plain + filtered(plain, matrix)))
+            for each in self.impostors
+            for plain in [each.family.deviation]
+        ]
+        return replace(self, bank=self.bank.behind(matrix), impostors=either)
 
 
 class Match:
