@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from abrd.analysis.profiles import PROFILES
+from abrd.analysis.series import analyze_series
+from abrd.analysis.traces import LevelTraces
 from abrd.offline.replay import Replayer
 from support.decisions import ear
-from support.raw_eeg import RESPONSE_MS, Raw, onsets_s
+from support.raw_eeg import RESPONSE_MS, TABLE_GRID, Raw, onsets_s
 
 FILTERS = {
     "steep low-pass": lambda raw: raw.behind("lowpass", 800, 8, both_ways=True),
@@ -46,3 +49,22 @@ def test_silence_behind_a_filter_is_absent_and_says_what_is_left_of_a_response()
 def test_the_shared_case_behind_a_low_pass(shared_data):
     (result,) = Replayer().replay(shared_data.parent / "cases" / "low-passed.npz")
     assert result.levels[0].verdict == "present"
+
+
+@pytest.mark.parametrize("name", ["steep low-pass", "high-pass"])
+def test_stored_averages_behind_a_filter_do_not_rule_out_what_it_took(name):
+    def verdict(seed, rms_uv, size_uv):
+        wave_uv = ear(30).brainstem_uv(RESPONSE_MS, 35)
+        raw = Raw.draw(np.random.default_rng(seed), np.arange(1, 11) / 10, rms_uv=rms_uv, heads=1)
+        loudest = Raw(raw.samples_uv, raw.onsets[:2])
+        loudest = loudest.with_response(size_uv * wave_uv / np.ptp(wave_uv), 35)
+        samples_uv = FILTERS[name](loudest).samples_uv
+        pairs_uv = samples_uv[raw.onsets.reshape(-1, 2, 1) + np.arange(TABLE_GRID.size)]
+        traces = [
+            LevelTraces(level_db=35 - 5 * at, grid=TABLE_GRID, a_uv=a_uv, b_uv=b_uv)
+            for at, (a_uv, b_uv) in enumerate(pairs_uv)
+        ]
+        return analyze_series(traces, PROFILES["adult"]).levels[0].verdict
+
+    assert "absent" not in [verdict(seed, 0.035, 0.12) for seed in range(4)]
+    assert verdict(0, 0.015, 0) == "absent"

@@ -139,8 +139,7 @@ class Weighing:
         alone = [account.log_alone + _log_odds(account) for account in found if account.parts]
         self.log_against_impostors = self._log_response - max(alone, default=-math.inf)
 
-    def at_sizes(self, sizes_uv: Floats) -> "Weighing":
-        prior = replace(self.prior, sizes_uv=sizes_uv, size_shares=as_shares(sizes_uv))
+    def under(self, prior: Prior) -> "Weighing":
         return Weighing(self.setting, prior, [match.account for match in self._matches])
 
     def log_by_size(self) -> Floats:

@@ -4,10 +4,13 @@ It is learned from A - B where there is a pair, and otherwise from what a fit le
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
+from abrd.analysis.presence.interference.tones import Tones
+from abrd.analysis.presence.model.band import BandFinder, Passband
 from abrd.analysis.presence.model.likelihood import Features, NoiseCovariance
 from abrd.analysis.presence.model.space import Space
 from abrd.analysis.presence.model.weighing import Setting
@@ -31,6 +34,10 @@ class TraceNoise:
     variances: Floats
     dimensions: float
     paired: Flags
+    measured: Floats
+    """The features' variances before smoothing, on any scale."""
+    count: float
+    """How many traces they come from."""
 
     @classmethod
     def fit(cls, powers: Floats, paired: Flags) -> "TraceNoise":
@@ -49,7 +56,12 @@ class TraceNoise:
         variances = np.sum(powers / spectrum, axis=1) / dimensions
         steadied = variances**OWN_SHARE * np.median(variances) ** (1 - OWN_SHARE)
         variances = np.where(paired, variances, steadied)
-        return cls(NoiseCovariance(np.diag(spectrum)), variances, dimensions, paired)
+        colour = NoiseCovariance(np.diag(spectrum))
+        return cls(colour, variances, dimensions, paired, measured, float(weights.sum()))
+
+    def band(self, space: Space) -> Passband:
+        """The filter that the traces seem to have passed."""
+        return _finder(space).likeliest(self.measured, self.count)
 
     def average(self, index: int, features: Floats) -> Features:
         return Features(
@@ -63,6 +75,11 @@ class TraceNoise:
     @property
     def rms_uv(self) -> Floats:
         return np.asarray(np.sqrt(self.variances * self.colour.covariance.trace()))
+
+
+@lru_cache(maxsize=4)
+def _finder(space: Space) -> BandFinder:
+    return BandFinder(space, Tones(space, lambda _, tones: tones), Passband())
 
 
 def unshared(features: Floats, setting: Setting) -> Floats:

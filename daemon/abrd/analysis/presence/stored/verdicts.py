@@ -1,13 +1,15 @@
 """Verdicts from traces that are already averaged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.signal import detrend
 
 from abrd.analysis.figures import statistics
 from abrd.analysis.norms import NORMS
-from abrd.analysis.presence.stored.series import Reading, WeighedSeries
+from abrd.analysis.presence.model.likelihood import as_shares
+from abrd.analysis.presence.stored.series import WeighedSeries
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
 from abrd.analysis.waves.published.conditioning import condition
@@ -103,13 +105,19 @@ def _hindrance(series: WeighedSeries, index: int, size_uv: float) -> str:
         return "one trace alone cannot tell its noise from a response; give A and B, or more levels"
     if not any(series.present) and not setting.bank.covers(level.level_db):
         return "the trace ends before a response at this level would"
-    if _log_at_least(series.readings[index], size_uv) > LOG_RULED_OUT:
+    if _log_at_least(series, index, size_uv) > LOG_RULED_OUT:
         return f"noise of {1000 * noise_uv:.0f} nV could hide a response of {1000 * size_uv:.0f} nV"
     return ""
 
 
-def _log_at_least(reading: Reading, size_uv: float) -> float:
-    return float(reading.weighing.at_sizes(size_uv * np.array((1.0, 1.5, 2.5))).log_by_size().max())
+def _log_at_least(series: WeighedSeries, index: int, size_uv: float) -> float:
+    """With no response to go by, the sketches pass whatever filter the noise shows."""
+    weighing, sizes_uv = series.readings[index].weighing, size_uv * np.array((1.0, 1.5, 2.5))
+    prior = replace(weighing.prior, sizes_uv=sizes_uv, size_shares=as_shares(sizes_uv))
+    if not any(series.present) and any(band := series.noise.band(weighing.setting.space)):
+        bank, level_db = weighing.setting.behind(band).bank, series.stored.levels_db[index]
+        prior = bank.prior(level_db, bank.kept * sizes_uv, prior.size_shares, None)
+    return float(weighing.under(prior).log_by_size().max())
 
 
 def _has_dead_stretch(level: LevelTraces, profile: Profile) -> bool:
