@@ -68,6 +68,8 @@ class SketchBank:
         self.repertoire = repertoire = REPERTOIRES[profile.name]
         self._misfit = max(repertoire.sketch_misfit, least_misfit)
         earliest_ms, latest_ms = np.add(repertoire.wave_v_ms, profile.stimulus_delay_ms)
+        # A low pip's delay grows as its level falls.
+        latest_ms = max(latest_ms, self._norm_ms(profile.min_level_db) + repertoire.spread_ms)
         self.latencies_ms: Floats = np.arange(earliest_ms, latest_ms + 1e-6, repertoire.step_ms)
         self.texture = self._texture()
         """The covariance of waves of any shape, about 1 from peak to peak."""
