@@ -19,7 +19,12 @@ PARTS = {
     "tracking": tracking.run,
     "speed": speed.run,
 }
-OF_REAL_EARS = {"bent": naming.bent, "together": naming.across_stimuli, "lone": naming.lone_traces}
+OF_REAL_EARS = {
+    "people": naming.bent_people,
+    "animals": naming.bent_animals,
+    "together": naming.across_stimuli,
+    "lone": naming.lone_traces,
+}
 if SHARED_DATA.is_dir():
     PARTS |= OF_REAL_EARS
 # Tune on other seeds than this one.

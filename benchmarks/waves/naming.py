@@ -13,7 +13,7 @@ from support import bends
 from support.known_waves import OUTCOMES, real, simulated
 from support.real_noise import human_singles
 
-SIMULATED_EARS, COPIES_OF_A_PERSON = 50, 6
+SIMULATED_EARS, COPIES_OF_A_PERSON = 50, 4
 OF_PEOPLE = ("long-i-iii", "long-iii-v", "missing-waves", "cold", "small-wave-i", "bowed")
 CONDITIONS = {
     "adult": (None, *OF_PEOPLE, "vestibular", "summating", "microphonic"),
@@ -70,9 +70,12 @@ def _bent(title, series, ways, streams, copies):
     print_table(title, ["Bend", *HEADER], rows)
 
 
-def bent(streams):
+def bent_people(streams):
     people = [known for known in real() if known.profile.name != "mouse"]
     _bent("Real people, bent", people, bends.HUMAN_BENDS, streams, COPIES_OF_A_PERSON)
+
+
+def bent_animals(streams):
     animals = [known for known in real() if known.profile.name == "mouse"]
     for title, tuned in (("tuned on", True), ("held out", False)):
         series = [known for known in animals if known.name.startswith(TUNED_ON) == tuned]

@@ -61,7 +61,7 @@ def test_every_mark_is_right_and_sure(profile, condition):
 def test_waves_that_are_missing_lend_no_name_to_earlier_ones(severity):
     known = ear("adult", "missing-waves", severity, verdict="present")
     result = known.result()
-    assert known.outcome(result) in ("right", "in doubt")
+    assert known.outcome(result) == "right"
     assert not any(level.wave_v for level in result.levels)
 
 

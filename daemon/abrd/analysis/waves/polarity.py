@@ -26,13 +26,16 @@ def swapped_share(stack: Stack, readings: Iterable[Reading], profile: Profile) -
 
 
 def _by_wave_v(readings: Iterable[Reading]) -> float:
-    """The log of how much better the sketches of a response fit upside down."""
+    """The log of how much better a wave V fits upside down than upright, or than any shape does."""
     gain = 0.0
     for reading in readings:
-        shares = reading.weighing.setting.bank.latency_shares(reading.response.level_db)
-        upright, inverted = (log_sum(reading.weighing.log_by_latency(s), shares) for s in (1, -1))
-        gain += inverted - upright
-    return gain / 2  # the levels share one waveform, so they are not independent witnesses
+        weighing = reading.weighing
+        shares = weighing.setting.bank.latency_shares(reading.response.level_db)
+        upright, inverted = (log_sum(weighing.log_by_latency(sign), shares) for sign in (1, -1))
+        average, any_shape = weighing.best.account.average, weighing.prior.candidates[1].family
+        logs = average.colour.lens(any_shape).log_densities(average, weighing.prior.sizes_uv)
+        gain += inverted - max(upright, log_sum(logs))
+    return gain
 
 
 def _by_wave_i(stack: Stack, profile: Profile) -> float:
