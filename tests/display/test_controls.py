@@ -34,6 +34,22 @@ def test_start_sends_what_was_chosen_and_shows_a_refusal(scripted, page):
     expect(page.get_by_label("Subject label")).to_have_value("simulated 7")
 
 
+def test_a_start_that_comes_to_nothing_leads_back_to_its_form(scripted, page):
+    scripted.begin(subject="last")
+    scripted.change(phase="idle")
+    expect(page.locator("#subject-label")).to_have_text("last")
+    page.get_by_role("button", name="New test").click()
+    scripted.held, scripted.replies["start"] = {"start"}, Refused(message="no sound card")
+    page.locator("#start").click()
+    scripted.change(phase="starting")
+    expect(page.locator("#setup")).to_be_hidden()
+    expect(page.locator("#subject-label")).to_be_hidden()
+    scripted.held = set()
+    expect(page.locator("#message")).to_contain_text("No sound card")
+    scripted.change(phase="idle")
+    expect(page.locator("#setup")).to_be_visible()
+
+
 def test_a_battery_and_several_stimuli_start_exams(scripted, page):
     page.get_by_label("Newborn").check()
     expect(page.get_by_label("Adult")).to_be_disabled()

@@ -130,7 +130,8 @@ def test_the_list_of_recordings_names_the_endings(scripted, page):
     ]
     scripted.replies["list_recordings"] = Recordings(recordings=listed)
     page.get_by_role("button", name="Recordings").click()
-    expect(page.locator(".brief b")).to_have_text([*STANDINGS[:-1], "Interrupted", "=50"])
+    expect(page.locator(".brief b")).to_have_text([*STANDINGS[:-1], "=50"])
+    expect(page.locator("#recordings tr").nth(1)).to_contain_text("Interrupted. Open it")
     expect(page.locator(".brief").nth(2)).to_have_text("3k Ended early, so far >30")
     expect(page.locator("#recordings .badge")).to_have_text(["Incomplete"] * 2)
     page.get_by_label("Find a subject").fill("torn")

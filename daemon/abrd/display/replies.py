@@ -48,7 +48,7 @@ def _row(*summaries: RecordingSummary) -> Words:
     first = summaries[0]
     if not (run := first.run):
         return {"recording": first.recording, "problem": first.problem, "search": first.recording}
-    tracks = in_order([listed_track(summary) for summary in summaries])
+    tracks = in_order([listed_track(summary) for summary in summaries if summary.ending])
     badges = [f"{ear.capitalize()} ear not tested" for ear in first.untested_ears]
     if first.interrupted or any(track.kind == "unfinished" for track in tracks):
         badges.insert(0, "Incomplete")
@@ -59,6 +59,7 @@ def _row(*summaries: RecordingSummary) -> Words:
         "test": first.battery or f"{run.profile} {run.mode}, {words.describe_sound(run)}",
         "search": f"{run.subject} {date_and_time(run)} {first.battery or ''}",
         "tracks": [track.brief() for track in tracks],
+        "problem": "" if first.ending else "Interrupted. Open it to see its results.",
         "badges": badges,
         "reviewed": any(summary.reviewed_threshold for summary in summaries),
     }

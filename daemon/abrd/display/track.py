@@ -46,7 +46,7 @@ class Track:
         route = " bone" if run.route == "bone" else ""
         standing = {
             "settled": finding or "No result",
-            "unfinished": words.ENDINGS[ending].capitalize() if ending else "Interrupted",
+            "unfinished": words.ENDINGS[ending or "failed"].capitalize(),
             "sounding": f"Testing {level_db or 0:g}",
             "waiting": "Waiting",
         }

@@ -19,9 +19,12 @@ let frameWanted = false;
 
 function draw() {
   frameWanted = false;
-  if (view.name === "setup" && isBusy()) view = { name: "live" };
+  // A start that comes to nothing leads back to its form, not to the last subject's result.
+  if (view.name === "setup" && isBusy() && live.exam) view = { name: "live" };
   const isEmpty = live.state && !isBusy() && !live.exam;
-  const name = view.name === "live" && isEmpty ? "setup" : view.name;
+  let { name } = view;
+  if (name === "setup" && isBusy()) name = "live";
+  if (name === "live" && isEmpty) name = "setup";
   byId("show-setup").setAttribute("aria-pressed", name === "setup");
   byId("show-setup").disabled = isBusy() || !live.rig;
   byId("show-live").setAttribute("aria-pressed", name === "live");
@@ -64,7 +67,7 @@ byId("show-recordings").addEventListener("click", () => {
   go({ name: "list" });
   loadRecordings(openRecording);
 });
-offerStart((name) => ["live", "setup"].includes(view.name) && go({ name }));
+offerStart(() => view.name === "setup" && go({ name: "live" }));
 offerDownloads(byId("actions"), () => [shownRecording()]);
 onSingleClick("review-last", () => openRecording(live.exam.recording, live.shown));
 onSingleClick("continue", () => {

@@ -37,7 +37,7 @@ function findings([ear, tracks]) {
     const [name, more] = [`${short} `, soFar && `, ${soFar}`].map((t) => html("small", {}, t));
     return html("span", { class: `brief ${kind}` }, name, html("b", {}, standing), more);
   };
-  const unit = html("small", {}, `dB ${tracks[0].info.unit}`);
+  const unit = tracks[0].info.mode !== "screen" && html("small", {}, `dB ${tracks[0].info.unit}`);
   return html("p", { class: ear }, html("span", { class: "ear" }, ear), ...tracks.map(brief), unit);
 }
 
@@ -53,7 +53,7 @@ function row({ recording, problem, started, subject, test, tracks, badges, revie
     cell("started", started),
     cell("subject", html("bdi", {}, subject)),
     cell("test", test),
-    cell("", ...[...Map.groupBy(tracks, ({ info }) => info.ear)].map(findings)),
+    cell("", problem, ...[...Map.groupBy(tracks, ({ info }) => info.ear)].map(findings)),
     cell("", ...marks, reviewed && html("span", { class: "badge calm" }, "Reviewed")),
     cell("", button),
   );

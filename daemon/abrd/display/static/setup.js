@@ -118,14 +118,12 @@ function readCommand() {
   };
 }
 
-/** `goTo` is given the name of the view that follows. */
-export function offerStart(goTo) {
+export function offerStart(onBegun) {
   onSingleClick("start", async () => {
     starting = true;
     drawSetup();
     try {
-      const answer = begin(readCommand(), "Not started");
-      answer.then((began) => goTo(began ? "live" : "setup"));
+      const answer = begin(readCommand(), "Not started").then((began) => began && onBegun());
       await Promise.race([answer, sleep(STARTING_MS)]);
     } catch (error) {
       say(`Not started. ${error.message}`);
