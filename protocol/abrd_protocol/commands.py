@@ -253,6 +253,8 @@ class Review(StrictModel):
     """Where the earlier waves lie. None for a wave removes its mark."""
     note: Annotated[str, Field(max_length=1000)] = ""
     track: TrackNumber | None = None
+    only: list[Literal["verdict", "note", "wave_v", EarlyWave]] | None = None
+    """Replaces just these parts, and keeps the others as they were last saved by anyone."""
 
 
 class NewParticulars(_Particulars):

@@ -77,6 +77,8 @@ class State(Model):
     impedances: list[Impedance] = []
     """As last measured, at `impedances_at` (ISO 8601)."""
     impedances_at: str | None = None
+    edits: int = 0
+    """Counts reviews and amendments. When it changes, what is shown of a recording may be old."""
 
 
 class NormPoint(Model):

@@ -92,6 +92,8 @@ class Change(Model):
     waves_ms: dict[EarlyWave, float | None] | None = None
     note: str = ""
     track: int | None = None
+    sweeps_used: int | None = None
+    """What the level held when it was reviewed. A continuation may have added more."""
     time: str
     """ISO 8601."""
 

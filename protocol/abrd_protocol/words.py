@@ -32,11 +32,12 @@ NOTICE_TITLES = {
     "not_played": "Levels not played",
     "other_ear_conductive": "Other ear's conduction unknown",
     "range": "Limited range",
+    "review_outdated": "New sweeps since the review",
     "second_ear": "Ear not tested",
     "uk_unmet": "Short of UK criteria",
 }
 GENERAL_NOTICES = (
-    *("amended", "particulars_damaged"),
+    *("amended", "particulars_damaged", "interrupted"),
     *("cannot_mask", "configuration_changed", "continued", "in_turn", "left_out", "no_age"),
     *("exposure_ahead", "exposure_left", "exposure_right"),
 )
