@@ -4,13 +4,14 @@ import shutil
 
 import pytest
 
+import abrd
 from abrd.engine.outcome import Outcome
 from abrd.recording.reader import Recording
 from abrd.recording.reviews import add_review, read_review
 from abrd_drivers.errors import RefusedError
 from abrd_protocol.commands import Review
 from abrd_protocol.results import LevelResult
-from support.loop import record
+from support.loop import examine, record
 
 
 @pytest.fixture(scope="module")
@@ -105,3 +106,54 @@ def test_a_later_releases_review_is_neither_applied_nor_overwritten(recording, f
     with pytest.raises(RefusedError, match="format version 3"):
         change(recording, note="new")
     assert file.read_text() == newer
+
+
+def test_a_moved_mark_is_measured_as_the_automatic_one_was(recording):
+    automatic = recording.outcome().result.levels[0].wave_v
+    nudged = change(recording, wave_v_ms=automatic.latency_ms + 0.01).result.levels[0].wave_v
+    assert nudged.latency_ms == automatic.latency_ms + 0.01
+    assert nudged.amplitude_nv == pytest.approx(automatic.amplitude_nv, rel=0.01)
+    back = change(recording, wave_v_ms=round(automatic.latency_ms, 2)).result.levels[0].wave_v
+    assert back == automatic
+
+
+def test_changes_to_different_parts_of_a_level_merge(recording):
+    change(recording, verdict="inconclusive", only=["verdict"])
+    change(recording, waves_ms={"wave_i": 2.0}, only=["wave_i"])
+    change(recording, waves_ms={"wave_iii": None}, only=["wave_iii"])
+    (merged,) = change(recording, note="restless", only=["note"]).changes
+    assert (merged.verdict, merged.note) == ("inconclusive", "restless")
+    assert merged.waves_ms == {"wave_i": 2.0, "wave_iii": None}
+    (rest,) = change(recording, only=["verdict", "wave_i"]).changes
+    assert (rest.verdict, rest.note, rest.waves_ms) == (None, "restless", {"wave_iii": None})
+    assert change(recording).changes == []
+
+
+def test_an_absent_level_hides_its_moved_mark_and_keeps_it(recording):
+    change(recording, wave_v_ms=6.5, only=["wave_v"])
+    assert change(recording, verdict="absent", only=["verdict"]).result.levels[0].waves == {}
+    assert change(recording, only=["verdict"]).result.levels[0].wave_v.latency_ms == 6.5
+
+
+def test_marks_out_of_order_are_refused_and_stored_ones_cost_no_note(recording, file):
+    kept = change(recording, waves_ms={"wave_i": 2.0}, wave_v_ms=6.5, note="mine")
+    with pytest.raises(RefusedError, match=r"wave V, at 1.01 ms, must come after wave I, at 2.00"):
+        change(recording, wave_v_ms=1.01, only=["wave_v"])
+    with pytest.raises(RefusedError, match=r"must come after wave I, at 7.00 ms"):
+        change(recording, waves_ms={"wave_i": 7.0})
+    assert read_review(recording, recording.outcome()) == kept
+    file.write_text(file.read_text().replace("6.5", "1.01"))
+    reviewed = change(recording, verdict="inconclusive", only=["verdict"])
+    assert (reviewed.changes[0].note, reviewed.changes[0].wave_v_ms) == ("mine", None)
+
+
+def test_a_response_that_a_review_finds_in_the_other_ear_puts_this_ones_in_doubt(tmp_path):
+    tracks = [
+        {"stimulus": "click", "ear": "right", "levels_db": [40]},
+        {"stimulus": "click", "ear": "left", "levels_db": [80]},
+    ]
+    head = {"threshold_db": 70, "left_threshold_db": 60, "noise": "steady", "noise_uv": 0.3}
+    (right, left), path = examine(tmp_path, simulation=head, tracks=tracks, masking=False)
+    assert (right.threshold.notation(), left.threshold.notation()) == (">40", "<=80")
+    change(Recording(path).tracks()[0], level_db=40, verdict="present", track=0)
+    assert abrd.open_recording(path).tracks["left-click"].reviewed.threshold.unproven

@@ -23,6 +23,8 @@ from abrd_protocol.model import Ear
 from abrd_protocol.results import Notice, RunInfo
 
 REMEMBERED_FILES = 10_000
+INTERRUPTED = "interrupted"
+"""The code of the notice that a continuation carries."""
 
 
 @dataclass(frozen=True)

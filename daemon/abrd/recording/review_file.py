@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import count
@@ -16,8 +18,11 @@ from abrd.disk.text import read_text
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.model import StrictModel
 from abrd_protocol.replies import Change
+from abrd_protocol.results import Result
 
 FORMAT_VERSION = 2
+EDITING = threading.Lock()
+"""Held to add a change and to hand a review on, so that no change comes between the two."""
 
 
 class _ReviewFile(StrictModel):
@@ -67,6 +72,26 @@ def append_change(recording: Path, change: Change) -> None:
         with writing(path):
             shutil.copy(path, next(name for name in names if not name.exists()))
     replace_file(path, _ReviewFile(changes=[*changes, change]).model_dump_json(indent=1))
+
+
+def hand_on(recording: Path, results: Sequence[Result], continuation: Path) -> None:
+    """Gives a continuation its recording's review. A damaged one is copied, and goes on warning."""
+    changes, damage = read_changes(recording)
+    if damage:
+        with writing(review_path(continuation)):
+            shutil.copy(review_path(recording), review_path(continuation))
+    elif changes:
+        sweeps = {
+            (index, level.level_db): level.sweeps_used
+            for index, result in enumerate(results)
+            for level in result.levels
+        }
+        for index, each in enumerate(changes):
+            if each.sweeps_used is None:  # earlier releases did not keep it
+                known = {"sweeps_used": sweeps.get((each.track or 0, each.level_db))}
+                changes[index] = each.model_copy(update=known)
+        text = _ReviewFile(changes=changes).model_dump_json(indent=1)
+        replace_file(review_path(continuation), text)
 
 
 def _read(path: Path) -> tuple[list[Change], bool]:

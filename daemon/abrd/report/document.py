@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from abrd.disk.batch import batch_in
+from abrd.recording.folder import superseded
 from abrd.recording.reader import Recording, find_recordings
 from abrd.report.findings import Findings, read_findings
 from abrd.report.front_page import draw_front
@@ -77,7 +78,8 @@ def _open(paths: Sequence[Path]) -> tuple[list[Recording], dict[Path, str]]:
                 left_out[each] = str(error)
     if not recordings:
         raise InputError("; ".join(left_out.values()))
-    return recordings, left_out
+    replaced = superseded([each.path for each in recordings])
+    return [each for each in recordings if each.path not in replaced], left_out
 
 
 def _is_exam(tracks: list[Findings]) -> bool:

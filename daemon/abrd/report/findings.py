@@ -6,6 +6,7 @@ from abrd.analysis.profiles import Profile
 from abrd.analysis.waves.marking import WAVES
 from abrd.engine.settings import TrackSettings
 from abrd.recording.arrays import AverageArrays, average_arrays
+from abrd.recording.changes import corrected_waves
 from abrd.recording.folder import Folder
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header
@@ -30,7 +31,7 @@ class LevelRow:
     def changed_waves(self) -> dict[str, tuple[Wave | None, Wave | None]]:
         """By field: the automatic mark, and the operator's."""
         pairs = {n: (getattr(self.automatic, n), getattr(self.reviewed, n)) for n in WAVES}
-        return {name: (old, new) for name, (old, new) in pairs.items() if old != new}
+        return {name: pairs[name] for name in corrected_waves(self.automatic, self.reviewed)}
 
 
 @dataclass(frozen=True, kw_only=True)

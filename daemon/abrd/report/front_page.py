@@ -60,7 +60,7 @@ class _Front:
         self._top_mm = draw_heading(sheet, first.run, name, INK)
         if is_simulated(first.header):
             self._top_mm = draw_banner(sheet, self._top_mm, wording.SIMULATED, "#ffe9a8")
-        results = [each.automatic for each in self._summary.tracks]
+        results = [each.reviewed for each in self._summary.tracks]
         if any(result.cut_short for result in results):
             reasons = (r.reason for r in results if r.levels and r.ending in INTERRUPTED)
             progress = describe_progress(result.ending for result in results)

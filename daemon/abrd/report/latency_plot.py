@@ -13,7 +13,7 @@ NORM_SD = 2
 
 
 def draw_latency_plot(axes: Axes, findings: Findings) -> None:
-    levels = [row.automatic for row in findings.rows]
+    levels = [row.reviewed for row in findings.rows]
     marked = [(level.level_db, level.wave_v.latency_ms) for level in levels if level.wave_v]
     moved = [
         (row.reviewed.level_db, row.reviewed.wave_v.latency_ms)

@@ -82,7 +82,7 @@ def draw_banner(sheet: Sheet, top_mm: float, text: str, colour: str) -> float:
 def _draw_result(sheet: Sheet, top_mm: float, findings: Findings) -> float:
     name = "Screening" if findings.run.mode == "screen" else "Threshold"
     columns = [(f"{name}, automatic", findings.automatic, findings.colour)]
-    if findings.changes:
+    if findings.changes or findings.reviewed.threshold != findings.automatic.threshold:
         columns.append((f"{name} after the operator's changes", findings.reviewed, OPERATOR))
     column_mm, bottom_mm = WIDTH_MM / len(columns), top_mm
     for index, (title, result, colour) in enumerate(columns):

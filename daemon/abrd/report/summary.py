@@ -34,15 +34,15 @@ class Summary:
     def not_tested(self) -> list[str]:
         reasons: dict[str, list[str]] = {}
         for each in self.tracks:
-            if not (each.was_tested or each.automatic.not_needed):
-                reason = wording.sentence(each.automatic.reason or "it was not reached")
+            if not (each.was_tested or each.reviewed.not_needed):
+                reason = wording.sentence(each.reviewed.reason or "it was not reached")
                 reasons.setdefault(reason, []).append(describe_track(each.run))
         found = [f"{wording.sentence('; '.join(names))} {why}" for why, names in reasons.items()]
         ears = {each.run.ear for each in self.tracks}
         if self.tracks[0].run.unit == "nHL":
             found += [f"The {ear} ear." for ear in EARS if ear not in ears]
         found += [notice.message for notice in self._general() if notice.code == "left_out"]
-        unneeded = (each.run for each in self.tracks if each.automatic.not_needed)
+        unneeded = (each.run for each in self.tracks if each.reviewed.not_needed)
         spared: dict[str, list[str]] = {}
         for run in unneeded:
             spared.setdefault(run.ear, []).append(describe_sound(run))

@@ -107,10 +107,14 @@ class Waterfall:
             self._sheet.plot(x_mm, middle_mm - rise_mm, ink, alpha=alpha, linewidth=0.7)
 
     def _draw_marks(self, row: LevelRow, traces: AverageArrays, middle_mm: float) -> None:
-        named = row.automatic.waves.items()
+        """The marks are the reviewed ones. One that the operator replaced is grey, with no name."""
+        moved = [new for _, new in row.changed_waves.values()]
         marks: list[tuple[Wave | None, str, str]] = [
-            *((wave, f"{name}?" if wave.doubt else name, INK) for name, wave in named),
-            *((new, "", OPERATOR) for _, new in row.changed_waves.values()),
+            *((old, "", GREY) for old, _ in row.changed_waves.values()),
+            *(
+                (wave, f"{name}?" if wave.doubt else name, OPERATOR if wave in moved else INK)
+                for name, wave in row.reviewed.waves.items()
+            ),
         ]
         top_mm = self._rise_mm(np.maximum(traces.a_uv, traces.b_uv), traces)
         size_pt = min(6.5, 0.9 * self._row_mm)
@@ -120,6 +124,6 @@ class Waterfall:
             rise_mm = float(np.interp(wave.latency_ms, traces.times_ms, top_mm))
             x_mm = self._x_mm(wave.latency_ms)
             y_mm = middle_mm - min(rise_mm, self._reach_mm) - 0.16 * size_pt
-            marker, size = ("v", 0.45 * size_pt) if name else ("D", 0.5 * size_pt)
+            marker, size = ("D", 0.5 * size_pt) if ink == OPERATOR else ("v", 0.45 * size_pt)
             self._sheet.plot([x_mm], [y_mm], ink, marker=marker, markersize=size, zorder=4)
             self._sheet.text(x_mm + 0.17 * size_pt, y_mm - 0.4, name, Pen(size_pt, ink))

@@ -9,7 +9,7 @@ from abrd.planning.amending import amend
 from abrd.planning.corrections import read_corrections
 from abrd.recording.folder import Filed, Folder
 from abrd.recording.reader import Recording
-from abrd.recording.review_file import review_stamp
+from abrd.recording.review_file import EDITING, review_stamp
 from abrd.recording.reviews import add_review, read_review
 from abrd.service.board import closing_events, opening_event
 from abrd.service.choices import choices_of
@@ -59,7 +59,10 @@ def answer(command: ArchiveCommand, config: Config, rig: Rig, running: str | Non
     recording = tracks[number]
     outcome = recording.outcome()
     if isinstance(command, Review):
-        add_review(recording.path, outcome, command)
+        with EDITING:
+            if other := Folder(path.parent).continued_in(recording.exam.run, path.name):
+                raise RefusedError(f"{path.name} was continued in {other}; review that one")
+            add_review(recording.path, outcome, command)
     reviewed = read_review(recording, outcome)
     notices = [*folder.notices(recording.exam.run, command.recording), *reviewed.notices]
     warnings = [WarningRaised(**dict(notice)) for notice in notices]

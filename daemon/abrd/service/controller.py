@@ -80,6 +80,7 @@ class Controller:
         self._opener, self._reader = opener or ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._life = LifeCycle()
         self._test = ""
+        self._edits = 0
         self._publisher = Publisher(config.amplifier, live=live)
         self._opening: _Opening | None = None
         self._saving: _Saving | None = None
@@ -99,7 +100,10 @@ class Controller:
             run = self._saving.run if self._saving else self._run
             running = run.settings.run.recording if run else None
             answer = partial(archive.answer, command, self._config, self._rig, running)
-            return self._reader.submit(_guarded, answer)
+            reply = self._reader.submit(_guarded, answer)
+            if isinstance(command, commands.Review | commands.Amend):
+                reply.add_done_callback(self._count_edit)
+            return reply
         if isinstance(command, commands.GetState):
             reply.set_result(self.snapshot())
         elif refusal := _guarded(partial(self._carry_out, command, reply)):
@@ -155,6 +159,7 @@ class Controller:
             "amplifier_connected": lost is None,
             "detail": lost or request or ("an electrode is off" if self._lead_is_off else ""),
             "measures_impedance": bool(self._stream and self._stream.measures_impedance),
+            "edits": self._edits,
             **self._impedances,
         }
         return (State(phase="starting") if self._opening else state).model_copy(update=present)
@@ -167,6 +172,9 @@ class Controller:
             exam_events=[event for event in events if isinstance(event, ExamEvent)],
             rig=rig,
         )
+
+    def _count_edit(self, _: Future[Reply]) -> None:
+        self._edits += 1
 
     def _carry_out(
         self,

@@ -2,9 +2,11 @@
 
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
+from pathlib import Path
 
 from abrd.config.watch import InForce
 from abrd.engine.guards.amplifier_band import behind_amplifier
@@ -12,10 +14,12 @@ from abrd.engine.inputs import Input, Restarted
 from abrd.engine.outcome import what_goes_on
 from abrd.engine.settings import ExamSettings
 from abrd.planning.caps import check_resumable
+from abrd.planning.track import now
 from abrd.recording.daily_dose import earlier_dose
-from abrd.recording.folder import Folder, place_of
+from abrd.recording.folder import INTERRUPTED, Folder, place_of
 from abrd.recording.reader import Recording
 from abrd.recording.records import Place
+from abrd.recording.review_file import hand_on
 from abrd.service import impedance
 from abrd.service.rigs import Rig
 from abrd.service.run import Run
@@ -52,12 +56,20 @@ class Opener:
         if not tracks:
             end = "was stopped" if results[0].ending == "stopped" else "ran to its end"
             raise RefusedError(f"{name} {end}; there is nothing to resume")
+        is_next_ear = settings.own != recording.exam.own
+        notices = [notice for notice in settings.notices if notice.code != INTERRUPTED]
+        if not is_next_ear:
+            message = (
+                f"The test was interrupted. It last went on at {now()[:16].replace('T', ' ')}."
+            )
+            notices.append(Notice(code=INTERRUPTED, message=message))
         if recording.damage:
-            notices = (*settings.notices, recording.damage_notice())
-            settings = settings.model_copy(update={"notices": notices})
+            notices.append(recording.damage_notice())
+        settings = settings.model_copy(update={"notices": tuple(notices)})
+        review = None if is_next_ear else partial(hand_on, recording.path, results)
         place = Place(request=before.request, part=before.part + 1, opened_s=time.time())
         inherited = chain(recording.inputs(), [Restarted(tracks)])
-        return self._open(settings, place, recording.header.stream, inherited)
+        return self._open(settings, place, recording.header.stream, inherited, review)
 
     def _last(self, folder: Folder) -> str:
         """Never an older one instead, which may be another subject's."""
@@ -71,7 +83,12 @@ class Opener:
             check_resumable(config, calibration, settings.tracks[number], self.in_force.edited)
 
     def _open(
-        self, settings: ExamSettings, place: Place, stream: StreamInfo, inherited: Iterable[Input]
+        self,
+        settings: ExamSettings,
+        place: Place,
+        stream: StreamInfo,
+        inherited: Iterable[Input],
+        hand_on_review: Callable[[Path], None] | None = None,
     ) -> Run:
         self._check(settings)
         config = self.in_force.config
@@ -89,4 +106,4 @@ class Opener:
             "max_exposure_percent": self.in_force.max_exposure_percent,
         }
         settings = settings.model_copy(update=present)
-        return Run(settings, stream, self.rig, config.recordings, place, inherited)
+        return Run(settings, stream, self.rig, config.recordings, place, inherited, hand_on_review)

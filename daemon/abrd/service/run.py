@@ -14,6 +14,7 @@ from abrd.planning.caps import Caps
 from abrd.planning.track import now
 from abrd.recording.journal import Journal, JournalError
 from abrd.recording.records import Decision, Header, Place
+from abrd.recording.review_file import EDITING, review_path
 from abrd.service.rigs import Rig
 from abrd_drivers.amplifiers.base import StreamInfo
 from abrd_drivers.errors import AbrdError, RefusedError
@@ -35,10 +36,12 @@ class Run:
         folder: Path,
         place: Place,
         inherited: Iterable[Input],
+        hand_on_review: Callable[[Path], None] | None = None,
     ) -> None:
         """Opens the sound device, silent, and the recording. Slow.
 
-        A resumed run's recording begins with the inputs that it has `inherited`.
+        A resumed run's recording begins with the inputs that it has `inherited`. One that goes on
+        with the same tracks is handed their review, and keeps the time at which they began.
         """
         self._events: list[TrackEvent] = []
         self._crash: str | None = None
@@ -46,9 +49,10 @@ class Run:
         with ExitStack() as undo:
             self._output = rig.open_output(*settings.programmes)
             undo.callback(self._output.close)
-            settings = settings.stamped(started=now())
+            opened = settings.stamped(started=now())
+            settings = settings if hand_on_review else opened
             what = settings.battery or f"{settings.run.stimulus}-{settings.run.ear}"
-            self._journal = Journal(folder, settings.run, what)
+            self._journal = Journal(folder, opened.run, what)
             undo.callback(self._journal.discard)
             self.settings = settings.stamped(recording=self._journal.path.name)
             self._journal.begin(Header(self.settings, stream, version("abrd"), place))
@@ -63,7 +67,11 @@ class Run:
                 self._feed(objection)
                 if self.engine.finished:
                     raise RefusedError(objection.reason)
-            self._journal.publish()
+            with EDITING:
+                if hand_on_review:
+                    undo.callback(review_path(self._journal.path).unlink, missing_ok=True)
+                    hand_on_review(self._journal.path)
+                self._journal.publish()
             self.discard = undo.pop_all().close
             """For a run that never sounded, and so holds nothing new."""
 
