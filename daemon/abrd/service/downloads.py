@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 
 from abrd.disk.batch import batch_in
-from abrd.formats.export.results import result_tables
+from abrd.formats.export.results import result_tables, rows_of
 from abrd.recording.folder import superseded
+from abrd.recording.reader import Recording
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol.commands import GetFile
 from abrd_protocol.replies import File
@@ -39,10 +40,13 @@ def _write_report(paths: list[Path], out: Path) -> list[str]:
 
 def _write_tables(paths: list[Path], out: Path) -> list[str]:
     faults = []
-    with batch_in(out.parent) as batch, result_tables(batch) as tables:
+    with batch_in(out.parent) as batch, result_tables(batch, [out.name]) as tables:
         for path in paths:
             try:
-                tables.add_recording(path, source=path.name)
+                rows = rows_of(Recording(path), source=path.name)
+                faults += rows.damage
+                for series in rows.series:
+                    tables.add_rows(series)
             except InputError as error:
                 faults.append(f"left out {error}")
         if not tables.count:

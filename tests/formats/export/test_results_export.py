@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -63,3 +65,55 @@ def test_a_runs_series_is_known_live_replayed_and_from_the_first_release(recordi
     assert abrd.open_recording(V1 / "recording.abrd").result.series.subject == "fixture, é"
     tone = stored.model_copy(update={"run": stored.run.model_copy(update={"stimulus": "pip500"})})
     assert tone.series.frequency_hz == 500
+
+
+def test_the_table_names_the_corrected_wave_and_gives_its_automatic_figures(recording, tmp_path):
+    path = Path(shutil.copy(recording.path, tmp_path))
+    add_review(path, recording.outcome(), Review(recording=path.name, level_db=70, wave_v_ms=6.5))
+    run("export", path, "--format", "results", "--out", tmp_path)
+    waves = pd.read_csv(tmp_path / "waves.csv").set_index("level_db")
+    automatic, moved = recording.outcome().result.levels[0].wave_v, waves.loc[70]
+    assert waves.corrected_waves.dropna().to_dict() == {70: "V"}
+    assert moved.automatic_wave_v_latency_ms == pytest.approx(automatic.latency_ms, rel=1e-5)
+    assert moved.automatic_wave_v_amplitude_nv == pytest.approx(automatic.amplitude_nv, rel=1e-5)
+    assert waves.wave_v_peak_to_trough_nv.notna().tolist() == [True, True, False]
+
+
+def test_every_mark_has_the_size_that_a_ruler_gives_also_in_an_old_recording(recording, tmp_path):
+    paths = [recording.path, FIXTURES / "v3" / "recording.abrd", V1 / "recording.abrd"]
+    run("export", *paths, "--format", "results", "--out", tmp_path)
+    waves = pd.read_csv(tmp_path / "waves.csv")
+    for wave in ("wave_i", "wave_iii", "wave_v"):
+        assert waves[f"{wave}_peak_to_trough_nv"].isna().equals(waves[f"{wave}_latency_ms"].isna())
+    trace, top_ms = abrd.open_recording(recording.path).averages()[70], waves.wave_v_latency_ms[0]
+    after = (trace.times_ms > top_ms) & (trace.times_ms <= top_ms + 3.5)
+    fall_uv = np.interp(top_ms, trace.times_ms, trace.mean_uv) - trace.mean_uv[after].min()
+    assert waves.wave_v_peak_to_trough_nv[0] == pytest.approx(1000 * fall_uv, rel=1e-4)
+
+
+@pytest.mark.parametrize("label", ["0012", "Zoë 山田", "=1+1", "1e5", "<r>&</r>", "2026-03-01"])
+def test_a_workbook_keeps_text_as_typed_and_numbers_as_numbers(recording, relabel, tmp_path, label):
+    note = "slept; woke,\nthen “slept”"
+    run_info = recording.settings.run.model_copy(update={"subject": label, "note": note})
+    path = relabel(subject=label, note=note, result={"run": run_info})
+    done = run("export", path, "--format", "xlsx", "--out", tmp_path)
+    book = openpyxl.load_workbook(done.stdout.strip())
+    titles, cells = book["thresholds"].rows
+    row = {title.value: (c.value, c.data_type) for title, c in zip(titles, cells, strict=True)}
+    assert (row["subject"], row["exam_note"]) == ((label, "s"), (note, "s"))
+    assert (row["threshold_db"], row["reviewed"]) == ((40, "n"), (False, "b"))
+    assert row["relation"] == ("<=", "s") and book["waves"].max_row == 4
+
+
+def test_a_workbook_holds_what_the_csv_does_even_beyond_a_sheets_rows(
+    recording, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("abrd.formats.export.workbook.MAX_ROWS", 3)
+    for format_name in ("results", "xlsx"):
+        run("export", recording.path, "--format", format_name, "--out", tmp_path)
+    sheets = pd.read_excel(tmp_path / "results.xlsx", sheet_name=None)
+    assert list(sheets) == ["thresholds", "waves", "waves 2"]
+    waves = pd.concat([sheets["waves"], sheets["waves 2"]], ignore_index=True)
+    as_csv = pd.read_csv(tmp_path / "waves.csv")
+    waves["reason"] = waves.reason.str.replace(";", " ")
+    assert waves.fillna(-1).to_dict() == as_csv.fillna(-1).to_dict()

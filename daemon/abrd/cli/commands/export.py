@@ -14,12 +14,12 @@ def export(
         list[Path], typer.Argument(metavar="RECORDING...", help="Recordings, or folders of them.")
     ],
     format_name: Annotated[
-        Literal["brainvision", "bdf", "psi", "tdt", "averages", "sweeps", "results"],
+        Literal["brainvision", "bdf", "psi", "tdt", "averages", "sweeps", "results", "xlsx"],
         typer.Option(
             "--format",
             case_sensitive=False,
             help="Raw EEG: brainvision, bdf. Averages: psi, tdt, averages. Single sweeps: sweeps. "
-            "Tables of all thresholds and waves: results.",
+            "Tables of all thresholds and waves: results (CSV), xlsx (Excel).",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Nothing in it is overwritten.")],
@@ -29,7 +29,7 @@ def export(
     from abrd.disk.batch import batch_in
     from abrd.formats.averages.sources import files_in
     from abrd.formats.export.formats import export_recording
-    from abrd.formats.export.results import result_tables
+    from abrd.formats.export.results import THRESHOLDS, WAVES, WORKBOOK, result_tables
     from abrd.recording.folder import superseded
     from abrd.recording.journal import SUFFIX
     from abrd.recording.reader import find_recordings
@@ -40,7 +40,7 @@ def export(
             typer.echo(written)
         return exported.notes
 
-    if format_name == "results":
+    if format_name in ("results", "xlsx"):
         # A cohort often has a folder for each subject, and no recording may count twice.
         found = {
             path.resolve(): path
@@ -50,7 +50,8 @@ def export(
         for path, other in superseded(found).items():
             note = f"{found.pop(path).name}: It was continued in {other}, which takes its place."
             typer.echo(printable(note), err=True)
-        with batch_in(out) as batch, result_tables(batch) as tables:
+        files = [WORKBOOK] if format_name == "xlsx" else [THRESHOLDS, WAVES]
+        with batch_in(out) as batch, result_tables(batch, files) as tables:
             faults = _each(found.values(), tables.add_recording)
             if not tables.count:
                 raise typer.Exit(1)
