@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack
 
@@ -16,6 +17,7 @@ from abrd_protocol.replies import (
     Choices,
     File,
     Ok,
+    Reading,
     Recordings,
     RecordingSummary,
     RecordingView,
@@ -28,8 +30,10 @@ from abrd_protocol.wire import ProtocolError, decode, encode
 
 DEFAULT_ADDRESS = "127.0.0.1:5570"
 SLOW_REPLY_S = 300.0  # opening the sound device, or reading a long recording
+ROUND_S = 2.0  # of reading many recordings, before other clients get their turn
 _SLOW = (
     commands.StartCommand
+    | commands.ListRecordings
     | commands.GetRecording
     | commands.Review
     | commands.Amend
@@ -157,8 +161,22 @@ class Client:
     def snapshot(self) -> Snapshot:
         return self._ask(commands.GetState(), Snapshot)
 
-    def recordings(self) -> list[RecordingSummary]:
-        return self._ask(commands.ListRecordings(), Recordings).recordings
+    def recordings(self, **matching: str) -> list[RecordingSummary]:
+        """All of them, or those that meet the fields of `commands.Selection`."""
+        wanted = commands.Selection(**matching) if matching else None
+        found: dict[str, list[RecordingSummary]] = {}
+        offset, total = 0, 1
+        while offset < total:
+            command = commands.ListRecordings(
+                matching=wanted, offset=offset, limit=commands.MAX_LISTED, within_s=ROUND_S
+            )
+            if not (page := self._ask(command, Recordings)).unread:
+                # A recording that ends meanwhile moves the pages on, and one is listed twice.
+                found |= {
+                    k: list(own) for k, own in groupby(page.recordings, lambda s: s.recording)
+                }
+                offset, total = offset + commands.MAX_LISTED, page.total or 0
+        return [summary for own in found.values() for summary in own]
 
     def recording(self, recording: str, track: int | None = None) -> RecordingView:
         return self._ask(commands.GetRecording(recording=recording, track=track), RecordingView)
@@ -170,9 +188,15 @@ class Client:
     def choices(self) -> Choices:
         return self._ask(commands.ListChoices(), Choices)
 
-    def file(self, kind: commands.FileKind, *recordings: str) -> File:
-        """Of these recordings, or of all."""
-        return self._ask(commands.GetFile(kind=kind, recordings=list(recordings)), File)
+    def file(self, kind: commands.FileKind, *recordings: str, **matching: str) -> File:
+        """Of these recordings, of those that meet the fields of `commands.Selection`, or of all."""
+        wanted = commands.Selection(**matching) if matching else None
+        command = commands.GetFile(
+            kind=kind, recordings=list(recordings), matching=wanted, within_s=ROUND_S
+        )
+        while isinstance(reply := self.request(command), Reading):
+            pass
+        return _expect(File, command, reply)
 
     def request(self, command: commands.Command) -> Reply:
         """Send any command. A refusal is returned, not raised."""
@@ -256,12 +280,7 @@ class Client:
             raise
 
     def _ask(self, command: commands.Command, expected: type[R]) -> R:
-        reply = self.request(command)
-        if isinstance(reply, Refused):
-            raise CommandRefusedError(reply.message)
-        if not isinstance(reply, expected):
-            raise ProtocolError(f"the daemon answered {command.type} with {reply.type}")
-        return reply
+        return _expect(expected, command, self.request(command))
 
     def _connect(self, kind: int, port: int) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
@@ -285,6 +304,14 @@ class Client:
                 "Is `abrd serve` running, and does it need a key file?"
             )
         return socket.recv_multipart()
+
+
+def _expect(expected: type[R], command: commands.Command, reply: Reply) -> R:
+    if isinstance(reply, Refused):
+        raise CommandRefusedError(reply.message)
+    if not isinstance(reply, expected):
+        raise ProtocolError(f"the daemon answered {command.type} with {reply.type}")
+    return reply
 
 
 def _client_keys(path: Path) -> KeyFile:

@@ -23,6 +23,9 @@ from abrd_protocol.model import (
     Verdict,
 )
 
+MAX_LISTED = 500
+MAX_NAMES_BYTES = 262_144
+"""The size of a `get_file`, which may name thousands of recordings."""
 RecordingName = Annotated[str, Field(pattern=r"^[^/\\\x00]{1,200}\.abrd$")]
 
 
@@ -225,10 +228,34 @@ class ResumeRecording(StrictModel):
     """None takes the one that was begun last."""
 
 
-class ListRecordings(StrictModel):
+class Selection(StrictModel):
+    """Recordings that meet all of these. One that was continued gives way to its continuation."""
+
+    label: Label = ""
+    """A part of the subject's label. Case, spaces and accents make no difference."""
+    subject: Label | None = None
+    """A whole label: the tests of this one subject."""
+    test: Label = ""
+    """A part of the profile and the battery, or of a plain run's profile, mode and stimulus."""
+    since: Annotated[str, AfterValidator(_iso_date)] | None = None
+    until: Annotated[str, AfterValidator(_iso_date)] | None = None
+    """The first and the last day on which the test may have begun."""
+
+
+class _AboutMany(StrictModel):
+    matching: Selection | None = None
+    within_s: Annotated[float, Field(gt=0)] | None = None
+    """Stop reading new recordings after about this long. The reply says how many are `unread`."""
+
+
+class ListRecordings(_AboutMany):
     """Ask for `Recordings`."""
 
     type: Literal["list_recordings"] = "list_recordings"
+    offset: Annotated[int, Field(ge=0)] | None = None
+    """How many of the newest recordings to pass over."""
+    limit: Annotated[int, Field(ge=1, le=MAX_LISTED)] | None = None
+    """How many recordings to list. The default is the most."""
 
 
 class GetRecording(StrictModel):
@@ -277,16 +304,16 @@ class ListChoices(StrictModel):
     type: Literal["list_choices"] = "list_choices"
 
 
-FileKind = Literal["report", "thresholds", "waves"]
+FileKind = Literal["report", "thresholds", "waves", "workbook"]
 
 
-class GetFile(StrictModel):
-    """Ask for a `File`: the report as a PDF, or one of the two tables of results."""
+class GetFile(_AboutMany):
+    """Ask for a `File`: the report as a PDF, a table of results, or a workbook of both."""
 
     type: Literal["get_file"] = "get_file"
     kind: FileKind
     recordings: list[RecordingName] = []
-    """None named means all."""
+    """None named means all, or all that are `matching`."""
 
 
 TrackCommand = SetLevel | SkipLevel | EndTrack

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from abrd_protocol.events import Event, State
 from abrd_protocol.model import Ear, EarlyWave, Ending, LevelUnit, Model, ProfileName, Verdict
-from abrd_protocol.results import ExamInfo, Result, RunInfo, Threshold
+from abrd_protocol.results import ExamInfo, Notice, Result, RunInfo, Threshold
 
 
 class Ok(Model):
@@ -73,6 +73,13 @@ class RecordingSummary(Model):
     not_needed: bool = False
     ending: Ending | None = None
     """None where the recording was never closed."""
+    so_far: Threshold | None = None
+    """What a recording that was never closed had found."""
+    reviewed_ending: Ending | None = None
+    """A review may show that a track was needed after all."""
+    review_notices: list[Notice] = []
+    was_interrupted: bool = False
+    """It continues an earlier recording of the same tracks."""
 
 
 class Recordings(Model):
@@ -80,6 +87,10 @@ class Recordings(Model):
 
     type: Literal["recordings"] = "recordings"
     recordings: list[RecordingSummary]
+    total: int | None = None
+    """The number of recordings found, on all pages."""
+    unread: int = 0
+    """Recordings that there was no time to read. Until it is 0, the list may lack some."""
 
 
 class Change(Model):
@@ -144,7 +155,14 @@ class File(Model):
     """Of recordings that are damaged, or left out."""
 
 
+class Reading(Model):
+    """The answer to a `get_file` whose `within_s` ran out. The same command goes on from here."""
+
+    type: Literal["reading"] = "reading"
+    unread: int
+
+
 Reply = Annotated[
-    Ok | Refused | Snapshot | Recordings | RecordingView | Choices | File,
+    Ok | Refused | Snapshot | Recordings | RecordingView | Choices | File | Reading,
     Field(discriminator="type"),
 ]

@@ -11,7 +11,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from abrd.config.configuration import ServerSettings
 from abrd.config.keys import AdmittedClients, read_server_keys
 from abrd_drivers.errors import RefusedError
-from abrd_protocol.commands import ArchiveCommand, Command
+from abrd_protocol.commands import MAX_NAMES_BYTES, ArchiveCommand, Command
 from abrd_protocol.events import Event
 from abrd_protocol.replies import Refused, Reply, Snapshot
 from abrd_protocol.wire import ProtocolError, decode, encode
@@ -22,6 +22,7 @@ MAX_ENVELOPE_FRAMES = 4
 COMMANDS_A_PASS = 4
 MAX_SLOW_COMMANDS = 16
 QUEUED_EVENTS = 500  # for each subscriber; then it loses events
+_GET_FILE = b"\xa4type\xa8get_file"  # as msgpack writes it
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
 
 
@@ -76,8 +77,9 @@ class Server:
     def _parse(self, envelope: list[bytes], body: bytes) -> Command:
         if len(envelope) > MAX_ENVELOPE_FRAMES or sum(map(len, envelope)) > 1024:
             raise ProtocolError("a command is one frame")
-        if len(body) > MAX_COMMAND_BYTES:
-            raise ProtocolError(f"a command of {len(body)} bytes is over {MAX_COMMAND_BYTES}")
+        most_bytes = MAX_NAMES_BYTES if _GET_FILE in body else MAX_COMMAND_BYTES
+        if len(body) > most_bytes:
+            raise ProtocolError(f"a command of {len(body)} bytes is over {most_bytes}")
         command = decode(body, _COMMAND)
         if len(self._waiting) >= MAX_SLOW_COMMANDS and isinstance(command, ArchiveCommand):
             raise ProtocolError("too many requests for recordings are waiting; try again")
