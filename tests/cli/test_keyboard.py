@@ -30,7 +30,7 @@ def test_only_a_word_typed_after_the_request_starts_the_vibrator(tmp_path):
             os.write(terminal, b"skip\n")
             read_until(terminal, b"Type resume or skip")
             os.write(terminal, b"resume\n")
-            shown = read_until(terminal, b"waves.csv")
+            shown = read_until(terminal, b"workbook.xlsx")
         os.close(terminal), os.close(child)
     assert started.returncode == 0
     assert "<=40 / <=30" in shown and "skipped bone conduction" in shown

@@ -92,4 +92,4 @@ def test_one_command_does_a_whole_job(tmp_path):
     results = run("demo", *options, "--fast", "--json", "--results", tmp_path).results
     assert {r["threshold_ehl"]["level_db"] for r in results if not r["not_needed"]} == {30}
     names = sorted(path.name.rpartition("-")[2] for path in tmp_path.iterdir())
-    assert names == ["report.pdf", "thresholds.csv", "waves.csv"]
+    assert names == ["report.pdf", "thresholds.csv", "waves.csv", "workbook.xlsx"]

@@ -90,7 +90,7 @@ def test_a_copy_that_was_cut_short_does_not_pass_for_the_continuation(booth, mon
         patch.setattr(Journal, "publish", lambda journal: 1 / 0)
         patch.setattr(Journal, "discard", Journal.close)
         booth.refusal(ResumeRecording())
-    assert len(list(booth.recordings.iterdir())) == 2
+    assert len(list(booth.recordings.glob("*.abrd*"))) == 2
     assert [(each.recording, each.interrupted) for each in booth.listed()] == [(name, True)]
 
 

@@ -20,7 +20,7 @@ def amend(path: Path, wish: NewParticulars, table: Corrections) -> list[Path]:
     """Returns the recordings that were amended: both ears of a test, and all its continuations."""
     request = place_of(Recording(path)).request
     filed = Folder(path.parent).newest_first
-    parts = [Recording(each.path) for each in filed if each.run and each.place.request == request]
+    parts = [Recording(each.path) for each in filed if each.head.request == request]
     amendments = [_amendment(part, wish, table) for part in parts]  # a refusal changes none
     for part, amendment in zip(parts, amendments, strict=True):
         part.amendments.add(amendment)

@@ -23,7 +23,7 @@ def earlier_dose(folder: Path, exam: ExamSettings, place: Place) -> Dose:
         recent = abs(place.opened_s - filed.place.opened_s) < DAY_S
         if recent and filed.run and _subject(filed.run) == _subject(run):
             # A copy or a continuation holds the same sound again.
-            key = filed.place.request, filed.first_ear
+            key = filed.place.request, filed.head.first_ear
             doses[key] = max(doses.get(key, Dose()), _dose(filed), key=sum)
     doses.pop((place.request, exam.tracks[0].run.ear), None)
     return Dose(*map(sum, zip(*doses.values(), strict=True)))

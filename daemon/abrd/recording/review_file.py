@@ -41,15 +41,6 @@ def review_path(recording: Path) -> Path:
     return recording.with_suffix(".review.json")
 
 
-def review_stamp(recording: Path) -> tuple[int, int] | None:
-    """Changes when the review does. None where there is none."""
-    try:
-        status = review_path(recording).stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_ctime_ns
-
-
 def read_changes(recording: Path) -> tuple[list[Change], str | None]:
     """The changes that are whole, and what is wrong with the file."""
     try:

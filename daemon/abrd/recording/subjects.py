@@ -3,6 +3,10 @@
 import re
 import unicodedata
 
+_STROKED = str.maketrans(
+    "\u00f8\u0142\u0111\u0127\u0131", "oldhi"
+)  # Unicode takes none of these apart
+
 
 def subject_key(label: str) -> str:
     """Labels with the same key are one subject's. The key is empty where there is no label.
@@ -14,3 +18,10 @@ def subject_key(label: str) -> str:
     kinds = ((character, unicodedata.category(character)) for character in text)
     text = "".join(" " if kind in ("Pd", "Pc") else each for each, kind in kinds if kind != "Cf")
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(text.split()))
+
+
+def searchable(text: str) -> str:
+    """The text as a search compares it: without case, spaces or accents. Hyphens count."""
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_STROKED)
+    kinds = ((letter, unicodedata.category(letter)) for letter in "".join(letters.split()))
+    return "".join("-" if kind == "Pd" else it for it, kind in kinds if kind not in ("Mn", "Cf"))

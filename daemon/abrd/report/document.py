@@ -21,7 +21,7 @@ from abrd.report.summary import clinical_order
 from abrd_drivers.errors import InputError
 
 PNG_DPI, MAX_PNG_PAGES = 150, 20
-DAMAGE_CODES = ("damaged", "review_damaged")
+DAMAGE_CODES = ("damaged", "review_damaged", "review_outdated", "particulars_damaged")
 STYLE = {
     "text.parse_math": False,  # a label with dollar signs stays text
     "text.hinting": "none",  # or a PNG's lines are wider than they were measured

@@ -7,7 +7,7 @@ from abrd.analysis.waves.marking import WAVES
 from abrd.engine.settings import TrackSettings
 from abrd.recording.arrays import AverageArrays, average_arrays
 from abrd.recording.changes import corrected_waves
-from abrd.recording.folder import Folder
+from abrd.recording.folder import folder_around
 from abrd.recording.reader import Recording
 from abrd.recording.records import Header
 from abrd.recording.reviews import read_review
@@ -86,7 +86,7 @@ def read_findings(recording: Recording) -> Findings:
     changes = {change.level_db: change for change in in_force}
     run, path = recording.exam.run, recording.path
     if run.next_ears or outcome.result.cut_short:
-        notices += Folder(path.parent).notices(run, path.name)
+        notices += folder_around(path).notices(run, path.name)
     known = {notice.code for notice in outcome.result.warnings}
     traces = average_arrays(outcome)
     return Findings(

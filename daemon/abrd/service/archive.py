@@ -1,140 +1,146 @@
 """Answers questions about past recordings. Slow, so it runs off the acquisition thread."""
 
+import math
+import time
 from functools import lru_cache
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from abrd.config.configuration import Config
-from abrd.engine.outcome import what_goes_on
 from abrd.planning.amending import amend
 from abrd.planning.corrections import read_corrections
-from abrd.recording.folder import Filed, Folder
+from abrd.recording import amendments
+from abrd.recording.folder import Filed, Folder, folder_around
+from abrd.recording.index import create_index, open_index
+from abrd.recording.listing import in_folder, own_summaries
 from abrd.recording.reader import Recording
-from abrd.recording.review_file import EDITING, review_stamp
+from abrd.recording.review_file import EDITING
 from abrd.recording.reviews import add_review, read_review
+from abrd.recording.search import matcher
 from abrd.service.board import closing_events, opening_event
 from abrd.service.choices import choices_of
-from abrd.service.downloads import make_file
+from abrd.service.downloads import make_file, read_ahead
 from abrd.service.rigs import Rig
 from abrd_drivers.errors import InputError, RefusedError
-from abrd_protocol.commands import (
-    Amend,
-    ArchiveCommand,
-    GetFile,
-    ListChoices,
-    ListRecordings,
-    Review,
-)
+from abrd_protocol import commands
 from abrd_protocol.events import WarningRaised
-from abrd_protocol.replies import Recordings, RecordingSummary, RecordingView, Reply
+from abrd_protocol.replies import Reading, Recordings, RecordingSummary, RecordingView, Reply
 
-MAX_LISTED = 500
+_SUMMARIES = TypeAdapter(list[RecordingSummary])
 
 
-def answer(command: ArchiveCommand, config: Config, rig: Rig, running: str | None) -> Reply:
+def answer(
+    command: commands.ArchiveCommand, config: Config, rig: Rig, running: str | None
+) -> Reply:
     """`running` names the recording that is being written."""
-    if isinstance(command, ListChoices):
+    if isinstance(command, commands.ListChoices):
         return choices_of(config, rig)
-    if isinstance(command, Amend):
-        if command.recording == running:
-            raise RefusedError(f"{running} is still being recorded")
-        table = read_corrections(config.corrections)
-        paths = amend(config.recordings / command.recording, command, table)
-        folder = Folder(config.recordings)
-        parts = (filed for filed in folder.newest_first if filed.path in paths)
-        return Recordings(recordings=[each for part in parts for each in _summaries(part, folder)])
-    folder = Folder(config.recordings)
-    closed = [filed for filed in folder.newest_first if filed.path.name != running]
-    if isinstance(command, ListRecordings):
-        listed = [each for filed in closed[:MAX_LISTED] for each in _summaries(filed, folder)]
-        return Recordings(recordings=listed)
-    if running in (command.recordings if isinstance(command, GetFile) else [command.recording]):
+    if isinstance(command, commands.ListRecordings):
+        return _list(command, config.recordings, running)
+    named = command.recordings if isinstance(command, commands.GetFile) else [command.recording]
+    if running in named:
         raise RefusedError(f"{running} is still being recorded")
-    if isinstance(command, GetFile):
-        return make_file(command, config.recordings, [filed.path for filed in closed])
+    if isinstance(command, commands.GetFile):
+        return _file(command, config.recordings, running)
     path = config.recordings / command.recording
-    filed = next((each for each in closed if each.path == path), None)
-    tracks = _tracks(path, filed.stamp) if filed else Recording(path).tracks()
+    if isinstance(command, commands.Amend):
+        paths = amend(path, command, read_corrections(config.corrections))
+        folder = Folder(config.recordings)
+        parts = [filed for filed in folder.newest_first if filed.path in paths]
+        return Recordings(recordings=_summaries(parts, folder, math.inf)[0])
+    return _view(command, path)
+
+
+def _list(command: commands.ListRecordings, path: Path, running: str | None) -> Recordings:
+    create_index(path)
+    began_s, within_s = time.monotonic(), command.within_s or math.inf
+    folder = Folder(path, deadline_s=began_s + within_s / 2)
+    found, first = _found(folder, command.matching, running), command.offset or 0
+    page = found[first : first + (command.limit or commands.MAX_LISTED)]
+    summaries, left = _summaries(page, folder, began_s + within_s)
+    return Recordings(recordings=summaries, total=len(found), unread=folder.unread + left)
+
+
+def _file(command: commands.GetFile, path: Path, running: str | None) -> Reply:
+    create_index(path)
+    deadline_s = time.monotonic() + (command.within_s or math.inf)
+    folder = Folder(path, deadline_s=deadline_s)
+    if folder.unread:
+        return Reading(unread=folder.unread)
+    found = _found(folder, command.matching or commands.Selection(), running)
+    if not (names := command.recordings or [filed.name for filed in reversed(found)]):
+        raise RefusedError(
+            "no recording matches" if command.matching else "there are no recordings yet"
+        )
+    if (
+        command.within_s
+        and command.kind != "report"
+        and (n := read_ahead(folder, names, deadline_s))
+    ):
+        return Reading(unread=n)
+    return make_file(command.kind, folder, names)
+
+
+def _found(folder: Folder, wanted: commands.Selection | None, running: str | None) -> list[Filed]:
+    found = [filed for filed in folder.newest_first if filed.name != running]
+    if wanted is None:
+        return found
+    replaced = folder.superseded([filed.name for filed in found])
+    return [filed for filed in filter(matcher(wanted), found) if filed.name not in replaced]
+
+
+def _summaries(
+    page: list[Filed], folder: Folder, deadline_s: float
+) -> tuple[list[RecordingSummary], int]:
+    """With the number of recordings at the page's end that there was no time for."""
+    listed: list[RecordingSummary] = []
+    with open_index(folder.path, "summaries") as index:
+        for done, filed in enumerate(page):
+            if kept := index.get(filed.name, filed.stamp):
+                own = _SUMMARIES.validate_json(kept)
+            elif index.may_pause(deadline_s):
+                return listed, len(page) - done
+            else:
+                try:
+                    own = own_summaries(_tracks(filed.path))
+                    index.put(filed.name, filed.stamp, _SUMMARIES.dump_json(own))
+                except InputError as error:
+                    own = [RecordingSummary(recording=filed.name, problem=str(error))]
+            listed += in_folder(own, folder)
+    return listed, 0
+
+
+def _view(command: commands.GetRecording | commands.Review, path: Path) -> RecordingView:
+    tracks = _tracks(path)
     if (command.track is None and len(tracks) > 1) or (number := command.track or 0) >= len(tracks):
         raise RefusedError(f"{command.recording} has the tracks 0 to {len(tracks) - 1}; name one")
     recording = tracks[number]
-    outcome = recording.outcome()
-    if isinstance(command, Review):
+    outcome, run = recording.outcome(), recording.exam.run
+    if isinstance(command, commands.Review):
         with EDITING:
-            if other := Folder(path.parent).continued_in(recording.exam.run, path.name):
+            if other := folder_around(path).continued_in(run, path.name):
                 raise RefusedError(f"{path.name} was continued in {other}; review that one")
-            add_review(recording.path, outcome, command)
-    reviewed = read_review(recording, outcome)
-    notices = [*folder.notices(recording.exam.run, command.recording), *reviewed.notices]
+            add_review(path, outcome, command)
+    folder, reviewed = folder_around(path), read_review(recording, outcome)
+    notices = [*folder.notices(run, path.name), *reviewed.notices]
     warnings = [WarningRaised(**dict(notice)) for notice in notices]
-    own = _summaries(filed, folder) if filed else []
     return RecordingView(
-        events=[
-            opening_event(recording.run_as_ended()),
-            *warnings,
-            *closing_events(outcome),
-        ],
+        events=[opening_event(recording.run_as_ended()), *warnings, *closing_events(outcome)],
         automatic=outcome.result,
         reviewed=reviewed.result,
         changes=reviewed.changes,
-        summary=own[number] if number < len(own) else None,
+        summary=in_folder(own_summaries(tracks, replay=True), folder)[number],
         exam=recording.exam.info,
     )
 
 
+def _tracks(path: Path) -> list[Recording]:
+    """They keep their outcomes, which may have taken a replay, and which no review changes."""
+    found = (each.stat() for each in (path, path.with_suffix(amendments.SUFFIX)) if each.exists())
+    return _opened(path, tuple((status.st_size, status.st_ctime_ns) for status in found))
+
+
 @lru_cache(maxsize=2)
-def _tracks(path: Path, _stamp: tuple[int, int]) -> list[Recording]:
-    """They keep their outcomes, which may have taken a replay."""
+def _opened(path: Path, _stamp: object) -> list[Recording]:
     return Recording(path).tracks()
-
-
-def _summaries(filed: Filed, folder: Folder) -> list[RecordingSummary]:
-    name, summaries = filed.path.name, _own_summaries(filed, review_stamp(filed.path))
-    if not (filed.run and summaries[0].run):
-        return summaries
-    continued_in = folder.continued_in(filed.run, name)
-    since = {
-        "interrupted": summaries[0].interrupted and not folder.later(name),
-        "continued_in": continued_in,
-        "untested_ears": () if continued_in else folder.untested_ears(filed.run, name),
-    }
-    return [summary.model_copy(update=since) for summary in summaries]
-
-
-@lru_cache(maxsize=2 * MAX_LISTED)
-def _own_summaries(filed: Filed, reviewed_at: tuple[int, int] | None) -> list[RecordingSummary]:
-    """One a track, as if no recording had followed it."""
-    name = filed.path.name
-    if not filed.run:
-        return [RecordingSummary(recording=name, problem=filed.problem)]
-    try:
-        recording = Recording(filed.path)
-        outcomes = recording.stored_outcomes()
-    except InputError as error:
-        return [RecordingSummary(recording=name, problem=str(error))]
-    battery = recording.exam.battery
-    if not outcomes:
-        runs = (track.settings.run for track in recording.tracks())
-        return [
-            RecordingSummary(recording=name, run=run, interrupted=True, battery=battery)
-            for run in runs
-        ]
-    _, to_take_up = what_goes_on(recording.exam, [outcome.result for outcome in outcomes])
-    summaries = []
-    for track, outcome in zip(recording.tracks(), outcomes, strict=True):
-        result, review = outcome.result, reviewed_at and read_review(track, outcome)
-        reviewed = review.result if review and review.changes else None
-        summaries.append(
-            RecordingSummary(
-                recording=name,
-                run=result.run or track.settings.run,
-                threshold=result.threshold,
-                screening=result.screening,
-                interrupted=bool(to_take_up),
-                battery=battery,
-                reviewed_threshold=reviewed.threshold if reviewed else None,
-                reviewed_screening=reviewed.screening if reviewed else None,
-                not_needed=result.not_needed,
-                ending=result.ending,
-            )
-        )
-    return summaries

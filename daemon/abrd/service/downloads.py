@@ -1,32 +1,56 @@
 """A report or a table of results, made for a client that cannot read the recordings."""
 
 import tempfile
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+import msgpack
+
 from abrd.disk.batch import batch_in
-from abrd.formats.export.results import result_tables, rows_of
-from abrd.recording.folder import superseded
+from abrd.formats.export.results import THRESHOLDS, WAVES, WORKBOOK, result_tables, rows_of
+from abrd.recording.folder import Folder
+from abrd.recording.index import Index, open_index
 from abrd.recording.reader import Recording
 from abrd_drivers.errors import InputError, RefusedError
-from abrd_protocol.commands import GetFile
+from abrd_protocol.commands import FileKind
 from abrd_protocol.replies import File
 
-MAX_REPORTED = 20
+MAX_REPORTED, MAX_NOTES = 20, 10
+NAMES = {"report": "report.pdf", "thresholds": THRESHOLDS, "waves": WAVES, "workbook": WORKBOOK}
 
 
-def make_file(command: GetFile, folder: Path, closed: list[Path]) -> File:
-    """`closed` are the folder's recordings, newest first, less the one that is being written."""
-    paths = [folder / name for name in dict.fromkeys(command.recordings)] or closed[::-1]
-    if not paths:
-        raise RefusedError("there are no recordings yet")
-    stem = paths[0].stem if len(paths) == 1 else "abrd"
-    replaced = superseded(paths)
-    paths = [path for path in paths if path not in replaced]
+def make_file(kind: FileKind, folder: Folder, names: Sequence[str]) -> File:
+    stem = Path(names[0]).stem if len(set(names)) == 1 else "abrd"
     with tempfile.TemporaryDirectory(prefix="abrd-") as scratch:
-        name = "report.pdf" if command.kind == "report" else f"{command.kind}.csv"
-        out = Path(scratch) / name
-        notes = _write_report(paths, out) if command.kind == "report" else _write_tables(paths, out)
-        return File(name=f"{stem}-{name}", content=out.read_bytes(), notes=notes)
+        out, names = Path(scratch) / NAMES[kind], _current(folder, names)
+        if kind == "report":
+            notes = _write_report([folder.path / name for name in names], out)
+        else:
+            with open_index(folder.path, "rows") as index:
+                notes = _write_tables(folder, names, index, out)
+        if len(notes) > MAX_NOTES:
+            notes[MAX_NOTES:] = [f"There are {len(notes) - MAX_NOTES} more warnings like these."]
+        return File(name=f"{stem}-{out.name}", content=out.read_bytes(), notes=notes)
+
+
+def read_ahead(folder: Folder, names: Sequence[str], deadline_s: float) -> int:
+    """Brings the recordings' rows into the index. Gives the number that there was no time for."""
+    with open_index(folder.path, "rows") as index:
+        missing = [n for n in _current(folder, names) if not index.get(n, folder.stamp_of(n))]
+        for done, name in enumerate(missing if index.keeps else ()):
+            if index.may_pause(deadline_s):
+                return len(missing) - done
+            with suppress(InputError):  # it is told of when the tables are written
+                _packed_rows(folder, name, index)
+    return 0
+
+
+def _current(folder: Folder, names: Sequence[str]) -> list[str]:
+    """Each once, and none whose continuation is among them."""
+    replaced = folder.superseded(names)
+    return [name for name in dict.fromkeys(names) if name not in replaced]
 
 
 def _write_report(paths: list[Path], out: Path) -> list[str]:
@@ -38,17 +62,24 @@ def _write_report(paths: list[Path], out: Path) -> list[str]:
     return [*reported.warnings, *reported.errors]
 
 
-def _write_tables(paths: list[Path], out: Path) -> list[str]:
-    faults = []
+def _write_tables(folder: Folder, names: list[str], index: Index, out: Path) -> list[str]:
+    notes = []
     with batch_in(out.parent) as batch, result_tables(batch, [out.name]) as tables:
-        for path in paths:
+        for name in names:
             try:
-                rows = rows_of(Recording(path), source=path.name)
-                faults += rows.damage
-                for series in rows.series:
-                    tables.add_rows(series)
+                series, damage = msgpack.unpackb(zlib.decompress(_packed_rows(folder, name, index)))
             except InputError as error:
-                faults.append(f"left out {error}")
+                series, damage = [], [f"left out {error}"]
+            notes += [each if Path(name).stem in each else f"{name}: {each}" for each in damage]
+            for each in series:
+                tables.add_rows(each)
         if not tables.count:
-            raise RefusedError("; ".join(faults))
-    return faults
+            raise RefusedError("; ".join(notes[:MAX_NOTES]))
+    return notes
+
+
+def _packed_rows(folder: Folder, name: str, index: Index) -> bytes:
+    if not (packed := index.get(name, stamp := folder.stamp_of(name))):
+        packed = zlib.compress(msgpack.packb(rows_of(Recording(folder.path / name), source=name)))
+        index.put(name, stamp, packed)
+    return packed

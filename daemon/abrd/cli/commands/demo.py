@@ -138,14 +138,10 @@ def demo(
 
 def _save(folder: Path, results: "list[Result]", recordings: Path) -> None:
     from abrd.cli.results_folder import save_results
+    from abrd.recording.folder import Folder
     from abrd.service.downloads import make_file
-    from abrd_protocol.commands import GetFile
 
-    save_results(
-        folder,
-        results,
-        lambda kind, names: make_file(GetFile(kind=kind, recordings=names), recordings, []),
-    )
+    save_results(folder, results, lambda kind, names: make_file(kind, Folder(recordings), names))
 
 
 def _displayed(
