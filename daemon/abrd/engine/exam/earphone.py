@@ -69,7 +69,7 @@ class EarphoneCheck:
 
     @property
     def _answered_at(self) -> int:
-        return max(track.recheck.answered_at for track in self._tracks)
+        return max((track.recheck.answered_at for track in self._tracks), default=-1)
 
     def _needs_check(self, track: Track) -> bool:
         if track not in self._tracks or not track.has_work:
