@@ -298,6 +298,12 @@ class Client:
         return socket
 
     def _receive(self, socket: "zmq.Socket[bytes]", timeout_s: float) -> list[bytes]:
+        if timeout_s >= SLOW_REPLY_S:  # a daemon that dies meanwhile must not be waited for
+            with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as hang_up:
+                zmq.select([socket, hang_up], [], [], timeout_s)
+                socket.disable_monitor()
+            if not socket.poll(0):
+                raise NoAnswerError("the daemon ended or fell silent before it answered")
         if not socket.poll(round(1000 * timeout_s)):
             raise NoAnswerError(
                 f"no answer from abrd at {self._host}:{self._port} within {timeout_s:g} s. "

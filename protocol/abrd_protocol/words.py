@@ -49,7 +49,7 @@ ENDINGS: dict[Ending, str] = {
     "skipped": "skipped",
     "not_needed": "not needed",
     "out_of_time": "out of time",
-    "failed": "failed",
+    "failed": "interrupted",
 }
 
 

@@ -10,6 +10,7 @@ from abrd_protocol.replies import BatteryInfo, Recordings, Refused
 from abrd_protocol.results import Exposure
 from support.processes import wait_until
 from support.scripted import CHOICES, RUN, TOKEN, averages
+from support.touch import press_start
 
 
 def test_start_sends_what_was_chosen_and_shows_a_refusal(scripted, page):
@@ -20,11 +21,11 @@ def test_start_sends_what_was_chosen_and_shows_a_refusal(scripted, page):
     page.locator("#masking").select_option("always")
     page.get_by_label("Subject label").fill("simulated 7")
     page.get_by_label("Levels in dB").fill("3,5")
-    page.get_by_role("button", name="Start left ear").click()
+    press_start(page, "Start left ear")
     expect(page.locator("#message")).to_contain_text("“3,5” is not a level")
     page.get_by_label("Levels in dB").fill("90, 40:30:5 -5")
     page.keyboard.press("Enter")
-    page.get_by_role("button", name="Start left ear").click()
+    press_start(page, "Start left ear")
     expect(page.locator("#message")).to_contain_text("Not started. 90 dB nHL is above the cap of")
     chosen = {"ear": "left", "profile": "infant", "masking": True, "subject": "simulated 7"}
     levels_db = [90, 40, 35, 30, -5]
@@ -40,7 +41,7 @@ def test_a_start_that_comes_to_nothing_leads_back_to_its_form(scripted, page):
     expect(page.locator("#subject-label")).to_have_text("last")
     page.get_by_role("button", name="New test").click()
     scripted.held, scripted.replies["start"] = {"start"}, Refused(message="no sound card")
-    page.locator("#start").click()
+    press_start(page)
     scripted.change(phase="starting")
     expect(page.locator("#setup")).to_be_hidden()
     expect(page.locator("#subject-label")).to_be_hidden()
@@ -56,21 +57,24 @@ def test_a_battery_and_several_stimuli_start_exams(scripted, page):
     page.get_by_label("Age", exact=True).fill("14")
     page.get_by_label("Unit of age").select_option("days")
     page.get_by_label("Tester").fill("tester 1")
-    page.get_by_role("button", name="Start both ears").click()
+    page.get_by_label("Subject label").fill("a")
+    press_start(page, "Start right ear")
     wait_until(lambda: scripted.asked)
+    expect(page.get_by_label("Subject label")).to_have_value("")
+    page.get_by_label("Subject label").fill("b")
     page.get_by_label("Own choice").check()
     page.get_by_label("By bone").check()
     page.get_by_label("Stimuli a second").fill("21.1")
     page.locator("#step").select_option("5")
     page.locator("#rule").select_option("uk")
-    page.get_by_role("button", name="Start right ear").click()
+    press_start(page, "Start right ear")
     wait_until(lambda: len(scripted.asked) == 2)
-    who = {"profile": "infant", "age_weeks": 2, "tester": "tester 1"}
+    who = {"profile": "infant", "tester": "tester 1"}
     own = {"mode": "search", "levels_db": [], "stop_at_verdict": True, "route": "bone"}
     own |= {"rate_hz": 21.1, "resolution_db": 5, "rule": "uk"}
     assert scripted.commands == [
-        StartExam(battery="newborn", ear="both", **who),
-        StartExam(tracks=[{"stimulus": "pip4000"}], ear="right", **who, **own),
+        StartExam(battery="newborn", ear="right", subject="a", age_weeks=2, **who),
+        StartExam(tracks=[{"stimulus": "pip4000"}], ear="right", subject="b", **who, **own),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from abrd_protocol import words
 from abrd_protocol.commands import ResumeRecording
 from abrd_protocol.events import ExamFinished, Finished, TrackState
 from abrd_protocol.replies import Recordings, RecordingSummary
@@ -18,13 +19,13 @@ ENDED = [
     ("complete", FOUND, "=50", "=45 eHL"),
     ("ended", NONE_YET, "Ended early", "so far >30"),
     ("stopped", LOW, "Stopped", "so far ≤30"),
-    ("failed", FOUND, "Failed", "so far =50"),
+    ("failed", FOUND, "Interrupted", "so far =50"),
     ("skipped", Threshold(), "Skipped", "not tested"),
     ("out_of_time", Threshold(), "Out of time", "not tested"),
     ("not_needed", Threshold(), None, None),
 ]
 ENDINGS, THRESHOLDS, STANDINGS, NOTES = (list(column) for column in zip(*ENDED, strict=True))
-COUNT = "2 of 7 tracks done, 1 ended early, 1 stopped, 1 failed, 1 skipped, 1 out of time"
+COUNT = "2 of 7 tracks done, 1 ended early, 1 stopped, 1 interrupted, 1 skipped, 1 out of time"
 
 
 def track(number, **fields):
@@ -103,7 +104,9 @@ def test_a_plain_run_is_continued_only_after_a_fault(scripted, page):
     for ending, can_continue in (("failed", True), ("stopped", False)):
         scripted.begin(Finished(result=result(RUN, ending, NONE_YET)), recording=f"{ending}.abrd")
         scripted.change(phase="idle", test=None)
-        expect(page.locator("#answer.unfinished h2")).to_have_text(f"Threshold so far, {ending}")
+        expect(page.locator("#answer.unfinished h2")).to_have_text(
+            f"Threshold so far, {words.ENDINGS[ending]}"
+        )
         expect(page.locator("#review-last")).to_be_visible()
         expect(page.locator("#continue")).to_be_visible(visible=can_continue)
 

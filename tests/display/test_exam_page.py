@@ -5,7 +5,7 @@ import csv
 from playwright.sync_api import expect
 
 from support.processes import simulated_daemon, wait_until
-from support.touch import tap_in_chart
+from support.touch import press_start, tap_in_chart
 
 VIBRATORS = {"bone_channel": 4, "left_bone_channel": 5}
 ENDLESS = {"mode": "level", "levels_db": [40], "stop_at_verdict": False, "max_sweeps": 10**7}
@@ -56,7 +56,7 @@ def test_a_baby_whose_bone_test_was_skipped_is_continued_and_reported(tmp_path, 
     _, page = real(simulation=head, sound=VIBRATORS, profile="infant")
     page.get_by_label("Short").check()
     page.get_by_label("Age", exact=True).fill("4")
-    page.get_by_role("button", name="Start both ears").click()
+    press_start(page, "Start both ears")
     expect(page.locator("#request")).to_contain_text("vibrator behind the left ear")
     page.get_by_role("button", name="Skip bone").click()
     expect(page.locator("#notation")).to_have_text("Incomplete")
@@ -76,7 +76,8 @@ def test_a_mouse_gets_wave_i_and_a_table_with_the_operators_marks(real):
     for choice in ("8000 Hz tone pip", "Series"):
         page.get_by_label(choice, exact=True).check()
     page.get_by_label("Levels in dB").fill("80:60:10")
-    page.get_by_role("button", name="Start right ear").click()
+    page.get_by_label("Right", exact=True).check()
+    press_start(page, "Start right ear")
     page.locator("#review-last").click()
     expect(page.locator("#past")).to_be_visible()
     expect(page.locator("#growth .dot")).to_have_count(6)

@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 from support.audio import Jack
 from support.processes import Daemon, simulated_rig
 from support.scripted import TOKEN
+from support.touch import press_start
 
 
 def test_impedance_is_measured_on_request_and_not_offered_during_sound(
@@ -16,7 +17,7 @@ def test_impedance_is_measured_on_request_and_not_offered_during_sound(
     button = page.get_by_role("button", name="Measure impedance")
     button.click()
     expect(page.locator("#impedances .bad")).to_contain_text("18.0 kOhm, bad")
-    page.locator("#start").click()
+    press_start(page)
     expect(page.locator("#phase")).to_contain_text("Sound on")
     expect(button).to_be_disabled()
     page.locator("#pause").click()

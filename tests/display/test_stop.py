@@ -7,6 +7,7 @@ from abrd_protocol.commands import Stop
 from abrd_protocol.replies import Refused
 from support.processes import wait_until
 from support.scripted import fetch
+from support.touch import press_start
 
 
 def expect_sound(page):
@@ -37,9 +38,9 @@ def test_a_fresh_stop_ends_a_test_that_the_page_has_not_heard_of(scripted, page)
 
 def test_escape_stops_while_typing_and_while_other_requests_hang(scripted, page):
     scripted.held = {"start", "list_recordings"}
-    page.get_by_role("button", name="Start right ear").click()
+    press_start(page, "Start right ear")
     page.get_by_role("button", name="Recordings").click()
-    wait_until(lambda: len(scripted.asked) == 2)
+    wait_until(lambda: scripted.asked)
     scripted.change(phase="starting", test="opening")
     page.get_by_label("Find a subject").press_sequentially("sim")
     page.keyboard.press("Escape")
@@ -94,7 +95,7 @@ def test_a_stop_that_knew_of_no_test_ends_none_when_it_arrives_late(scripted, se
 
 def test_a_stop_that_was_lost_during_a_start_ends_that_test(scripted, page):
     scripted.held = {"start"}
-    page.locator("#start").click()
+    press_start(page)
     wait_until(lambda: scripted.asked)
     lose_stops(page)
     page.keyboard.press("Escape")
@@ -108,7 +109,7 @@ def test_a_stop_that_was_lost_during_a_start_ends_that_test(scripted, page):
 @pytest.mark.parametrize("is_named", [True, False])
 def test_a_daemon_that_dies_while_starting_can_be_started_again(scripted, page, is_named):
     scripted.held = {"start"}
-    page.locator("#start").click()
+    press_start(page)
     wait_until(lambda: scripted.asked)
     if is_named:
         scripted.change(phase="starting", test="doomed")
@@ -117,7 +118,7 @@ def test_a_daemon_that_dies_while_starting_can_be_started_again(scripted, page, 
     wait_until(lambda: "stop" in scripted.asked)
     scripted.restart()
     expect(page.locator("#message")).to_contain_text("The daemon ended or fell silent")
-    page.locator("#start").click()
+    press_start(page)
     wait_until(lambda: scripted.asked.count("start") == 2)
     scripted.begin(test="second")
     scripted.held = set()
@@ -129,7 +130,14 @@ def test_a_daemon_that_dies_while_starting_can_be_started_again(scripted, page, 
 
 def test_start_is_offered_again_when_no_answer_ever_comes(scripted, page):
     expect(page.get_by_label("newborn")).to_be_visible()
-    page.route("**/command", lambda route: None, times=1)
-    page.locator("#start").click()
-    page.locator("#start").click()
-    wait_until(lambda: scripted.asked == ["start"])
+    lost = []
+
+    def lose_the_first_start(route):
+        if lost or route.request.post_data_json["type"] != "start":
+            return route.fallback()
+        return lost.append(route)
+
+    page.route("**/command", lose_the_first_start)
+    press_start(page)
+    press_start(page)
+    wait_until(lambda: page.title() and scripted.asked == ["start"])  # a call lets the route run

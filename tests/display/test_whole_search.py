@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from support.processes import simulated_daemon, wait_until
 from support.scripted import TOKEN
-from support.touch import tap_in_chart
+from support.touch import press_start, tap_in_chart
 
 NOTE = "<i>restless</i>"
 
@@ -45,9 +45,10 @@ def test_a_search_from_start_to_result(real, visit):
     assert TOKEN not in page.url
     expect(page.get_by_role("radio", name="audiogram")).to_be_checked()
     page.get_by_label("Own choice").check()
+    page.get_by_label("Right", exact=True).check()
     page.get_by_label("Subject label").fill("simulated")
     daemon.client.subscribe()
-    page.get_by_role("button", name="Start right ear").click()
+    press_start(page, "Start right ear")
     result = next(e.result for e in daemon.client.events() if e.type == "finished")
     assert result.run.subject == "simulated"
     assert 20 <= result.threshold.level_db <= 40

@@ -62,6 +62,10 @@ def running(test, **fields):
     return State(phase="running", amplifier_connected=True, test=test, **fields)
 
 
+UNASKED = ("get_state", "list_choices", "list_recordings")
+"""The page sends these by itself."""
+
+
 class ScriptedDaemon:
     def __init__(self):
         self.commands = []
@@ -127,7 +131,7 @@ class ScriptedDaemon:
                 if not self.silent:
                     command = decode(body, _COMMAND)
                     waiting.append((envelope, command))
-                    self.commands += [command] * (command.type not in ("get_state", "list_choices"))
+                    self.commands += [command] * (command.type not in UNASKED)
             due = [each for each in waiting if each[1].type not in self.held]
             if not self.silent:
                 self._publish()

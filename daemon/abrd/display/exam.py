@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from abrd.display.track import Track, Words, gather_warnings
+from abrd.recording.subjects import subject_key
 from abrd_protocol import words
 from abrd_protocol.events import Event, State, TrackState
 from abrd_protocol.replacing import unwrapped
@@ -53,6 +54,7 @@ def exam_words(exam: ExamInfo | None, every: Sequence[Track], state: State | Non
     limit = f"Limit {dose.limit_percent:g}%" if dose and dose.limit_percent else "No limit"
     return {
         "recording": run.recording,
+        "subject_key": subject_key(run.subject),
         "is_over": not state,
         "style": "unfinished" if cut else "settled",
         "over_allowance": bool(dose and max(dose.right_percent, dose.left_percent) >= 100),
@@ -129,6 +131,8 @@ def _warnings(own: Sequence[Event], *, is_over: bool = True) -> list[Notice]:
 
 def _is_other_ear(before: RunInfo | None, run: RunInfo) -> bool:
     """Two runs with no label are of one subject only if one start asked for both."""
-    if not before or before.subject != run.subject or before.ear == run.ear:
+    if not before or before.ear == run.ear or before.stimulus != run.stimulus:
         return False
-    return bool(run.subject) or run.ear in before.next_ears
+    if (key := subject_key(run.subject)) != subject_key(before.subject):
+        return False
+    return bool(key) or run.ear in before.next_ears

@@ -3,16 +3,15 @@
 import json
 import threading
 from contextlib import suppress
-from typing import Any, cast, get_args
+from typing import get_args
 
-import zmq
+from pydantic import ValidationError
 
+from abrd.display.refusals import in_plain_words
 from abrd_drivers.errors import InputError
 from abrd_protocol import Client, ClientError, commands
-from abrd_protocol.client import SLOW_REPLY_S
 from abrd_protocol.commands import Command
 from abrd_protocol.replies import Ok, Refused, Reply
-from abrd_protocol.wire import describe
 
 # A browser opens six connections to a host, over all its tabs. Some must stay free for a stop.
 MAX_WAITING = 3
@@ -29,22 +28,8 @@ def parse_command(body: bytes) -> Command:
         raise InputError("a command is a JSON object with a known type") from None
     try:
         return kind.model_validate_json(body)
-    except ValueError as error:
-        raise InputError(describe(cast(Any, error))) from None
-
-
-class WatchfulClient(Client):
-    """Gives up on a slow command as soon as the daemon that took it has gone."""
-
-    def _receive(self, socket: "zmq.Socket[bytes]", timeout_s: float) -> list[bytes]:
-        if timeout_s < SLOW_REPLY_S:
-            return super()._receive(socket, timeout_s)
-        with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as hang_up:
-            zmq.select([socket, hang_up], [], [], timeout_s)
-            socket.disable_monitor()
-        if not socket.poll(0):
-            raise ClientError("the daemon ended or fell silent before it answered")
-        return socket.recv_multipart()
+    except ValidationError as error:
+        raise InputError(in_plain_words(error)) from None
 
 
 class Relay:

@@ -1,9 +1,12 @@
 """The daemon's replies, with the words that the page shows for them."""
 
+from datetime import date
 from itertools import groupby
 
+from abrd.analysis.profiles import PROFILES
 from abrd.display.exam import date_and_time, exam_words, in_order, listed_track, recorded_track
 from abrd.display.relay import Relay
+from abrd.display.subjects import known_subjects
 from abrd.display.track import Words
 from abrd_drivers.errors import InputError
 from abrd_protocol import replies, words
@@ -22,7 +25,11 @@ def worded(reply: Reply) -> Words:
             stimuli = (*reply.stimuli, *reply.bone_stimuli)
             fields["names"] = {name: words.describe_stimulus(name) for name in stimuli}
             fields["weeks_in"] = words.WEEKS_IN
+            fields["profiles"] = {
+                n: {"cap_db": p.cap_db, "unit": p.unit} for n, p in PROFILES.items()
+            }
         case replies.Recordings():
+            fields["subjects"] = known_subjects(reply.recordings, date.today())
             # A continuation holds all that the first recording did.
             current = (each for each in reply.recordings if not each.continued_in)
             fields["rows"] = [_row(*own) for _, own in groupby(current, lambda s: s.recording)]

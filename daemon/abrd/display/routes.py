@@ -3,6 +3,7 @@
 import base64
 import json
 from dataclasses import dataclass
+from datetime import date
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -14,6 +15,7 @@ from abrd.display.board import PageBoard
 from abrd.display.guards import SECURITY_HEADERS, Guard
 from abrd.display.relay import Relay, parse_command
 from abrd.display.replies import whole_recording, worded
+from abrd.display.subjects import questions_before
 from abrd_drivers.errors import InputError
 from abrd_protocol import ClientError, ProtocolError
 from abrd_protocol.words import sentence
@@ -79,6 +81,8 @@ class Handler(BaseHTTPRequestHandler):
             self._check_token()
             if self.path == "/command":
                 answer = worded(self._site.relay.send(parse_command(body)))
+            elif self.path == "/questions":
+                answer = questions_before(parse_command(body), date.today())
             elif self.path == "/recording":
                 answer = whole_recording(self._site.relay, parse_command(body))
             else:

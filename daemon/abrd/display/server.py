@@ -15,10 +15,10 @@ from typing import Any
 from abrd.display.board import PageBoard
 from abrd.display.follower import Follower
 from abrd.display.guards import Guard
-from abrd.display.relay import Relay, WatchfulClient
+from abrd.display.relay import Relay
 from abrd.display.routes import Handler, Site, read_assets
 from abrd_drivers.errors import InputError, RefusedError
-from abrd_protocol import ClientError
+from abrd_protocol import Client, ClientError
 
 MAX_CONNECTIONS = 64
 SILENCE_S = 3.0  # fifteen heartbeats
@@ -63,7 +63,7 @@ def running_display(
 ) -> Iterator[PageServer]:
     """Serves the page for the daemon at `address`, which need not be up yet."""
     try:
-        client = WatchfulClient(address, key_file=key_file, timeout_s=SILENCE_S)
+        client = Client(address, key_file=key_file, timeout_s=SILENCE_S)
     except ClientError as error:
         raise InputError(str(error)) from None
     board, stop = PageBoard(), threading.Event()

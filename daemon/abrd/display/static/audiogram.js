@@ -10,11 +10,14 @@ const BONE_SHIFT_PX = { right: -17, left: 17 };
 const BRACKETS = { right: "M4 -9h-7v18h7", left: "M-4 -9h7v18h-7" };
 const ARROW = "M0 10v17m-5 -6l5 6l5 -6";
 
-export function drawAudiogram(tracks, choose) {
+/** `otherVisit` holds the tracks that are drawn in grey beneath. */
+export function drawAudiogram(tracks, choose, otherVisit) {
   const plot = byId("audiogram-plot");
   const { width, height } = sizeOf(plot);
-  const scale = tracks.every((track) => track.estimated) ? "estimated" : "measured";
-  const points = tracks.map((track) => ({ ...track, ...track[scale] }));
+  const alike = otherVisit.filter(({ info }) => info.unit === tracks[0].info.unit);
+  const every = [...tracks, ...alike.map((track) => ({ ...track, isOther: true }))];
+  const scale = every.every((track) => track.estimated) ? "estimated" : "measured";
+  const points = every.map((track) => ({ ...track, ...track[scale] }));
   const ears = [...new Set(tracks.map(({ info }) => info.ear))];
   const levelsDb = points.flatMap((point) => [point.level_db, point.lower_db]);
   const knownDb = [...LEAST_SPAN_DB, ...levelsDb.filter((levelDb) => levelDb != null)];
@@ -23,7 +26,7 @@ export function drawAudiogram(tracks, choose) {
   const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
   const y = linear(spanDb, tracks[0].info.profile === "mouse" ? [bottom, top] : [top, bottom]);
   const rows = ticks(...spanDb, 10).map((levelDb) => [y(levelDb), levelDb % 20 ? "" : levelDb]);
-  const columns = [...new Set(tracks.map(columnOf))].sort((a, b) => (+a || 0) - (+b || 0));
+  const columns = [...new Set(every.map(columnOf))].sort((a, b) => (+a || 0) - (+b || 0));
   const unit = `dB ${scale === "estimated" ? "eHL" : tracks[0].info.unit}`;
   const panels = ears.map((ear, at) => {
     const [from, to] = [at, at + 1].map((edge) => (edge * width) / ears.length);
@@ -31,8 +34,13 @@ export function drawAudiogram(tracks, choose) {
     const x = linear([-0.5, columns.length - 0.5], [box.left, box.right]);
     const names = columns.map((column, index) => [x(index), column / 1000 || column]);
     const shift = ({ route }) => (route === "bone" ? BONE_SHIFT_PX[ear] : 0);
-    const own = points.filter(({ info }) => info.ear === ear);
-    for (const point of own) point.x = x(columns.indexOf(columnOf(point))) + shift(point.info);
+    const inEar = points.filter(({ info }) => info.ear === ear);
+    for (const point of inEar) point.x = x(columns.indexOf(columnOf(point))) + shift(point.info);
+    const [own, other] = [false, true].map((is) => inEar.filter(({ isOther }) => !isOther !== is));
+    const curves = (drawn) => [
+      ...["air", "bone"].flatMap((route) => joining(drawn, route, y)),
+      ...drawn.map((point) => drawPoint(point, y)),
+    ];
     return group(
       ear,
       ...normalBand(own, box, y),
@@ -40,8 +48,8 @@ export function drawAudiogram(tracks, choose) {
       columns.some(Number) && label("tick", (box.left + box.right) / 2, bottom + 37, "kHz"),
       label("tick start", from + 2, top - 10, unit),
       label("ear-name", (box.left + box.right) / 2, top - 10, own[0].texts.title),
-      ...["air", "bone"].flatMap((route) => joining(own, route, y)),
-      ...own.map((point) => drawPoint(point, y)),
+      other.length && group("other-visit", ...curves(other)),
+      ...curves(own),
     );
   });
   plot.replaceChildren(...panels);

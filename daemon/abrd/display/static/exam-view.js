@@ -10,6 +10,7 @@ import { clamp } from "./plot.js";
 import { drawProgress } from "./progress.js";
 import { rowsOf, runAt } from "./run.js";
 import { drawTrackBar } from "./track-bar.js";
+import { otherVisit } from "./visits.js";
 import { drawWarnings } from "./warnings.js";
 import { drawWaterfall } from "./waterfall.js";
 
@@ -41,7 +42,7 @@ export function drawExam(source, redraw, openRecording) {
   drawWarnings((track ?? exam).warnings);
   if (track) return drawTrack(track, rows, runAt(runs, track.number), reviews?.[track.number]);
   const tracks = exam.tracks.map((each) => ({ ...each, rows: rowsIn(each) }));
-  drawOverview(tracks, choose);
+  drawOverview(tracks, choose, otherVisit(exam));
 }
 
 /** Charts come last: they fill the room that the text leaves. */

@@ -1,5 +1,6 @@
 // Chooses the view, and redraws it when anything changes.
 
+import { closeAmending, offerAmending } from "./amend.js";
 import { say } from "./commands.js";
 import { byId, onSingleClick, show, whileWaiting } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
@@ -12,6 +13,7 @@ import { loadRecordings } from "./recordings.js";
 import { readPast } from "./review.js";
 import { drawSetup, hasDefaults, loadChoices, offerStart } from "./setup.js";
 import { begin } from "./stop.js";
+import { offerVisits } from "./visits.js";
 
 let view = { name: "live" };
 let hasAsked = false;
@@ -49,6 +51,7 @@ function redraw() {
 
 function go(next) {
   view = next;
+  closeAmending();
   redraw();
 }
 
@@ -69,6 +72,8 @@ byId("show-recordings").addEventListener("click", () => {
 });
 offerStart(() => view.name === "setup" && go({ name: "live" }));
 offerDownloads(byId("actions"), () => [shownRecording()]);
+offerAmending(() => (view.past ?? live).exam.tracks[0].info, openRecording);
+offerVisits(redraw);
 onSingleClick("review-last", () => openRecording(live.exam.recording, live.shown));
 onSingleClick("continue", () => {
   begin({ type: "resume_recording", recording: shownRecording() }, "Not continued");

@@ -7,13 +7,13 @@ import { byId, html, keep, setContent, show } from "./dom.js";
 /** Air before bone, and then by frequency, whichever ears were tested. */
 const rowOf = ({ info, frequency_hz: hz }) => (info.route === "bone" ? 1e6 : 0) + (hz ?? 0);
 
-export function drawOverview(tracks, choose) {
+export function drawOverview(tracks, choose, otherVisit) {
   const isMouse = tracks[0].info.profile === "mouse";
   const hasBone = tracks.some(({ info }) => info.route === "bone");
   drawTable(tracks, choose);
   show("growth", isMouse);
   show("bone-key", hasBone);
-  drawAudiogram(tracks, choose);
+  drawAudiogram(tracks, choose, otherVisit);
   if (isMouse) drawGrowth(byId("growth-plot"), tracks);
 }
 

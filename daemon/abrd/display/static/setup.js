@@ -1,27 +1,36 @@
 // The choices for a new test.
 
 import { choose, chosen, radios, ticked } from "./choices.js";
-import { say } from "./commands.js";
+import { QUICK_MS, say } from "./commands.js";
 import { byId, html, keep, onSingleClick, setText, show } from "./dom.js";
 import { live } from "./feed.js";
 import { request, sleep } from "./http.js";
-import { begin, isStopping } from "./stop.js";
+import { begin, isStopping, watchStop } from "./stop.js";
+import * as subject from "./subject.js";
 import { readLevels, readNumber } from "./typed.js";
 
 const LEVEL_HINTS = { screen: "dB (optional)", series: "dB, as 60 40 20 or 10:90:5", level: "dB" };
 const USUAL_BATTERY = { adult: "audiogram", infant: "newborn", mouse: "mouse" };
 const OWN = "";
 const CHOICES_MS = 10_000;
+const SETTINGS = ["rate", "step", "rule", "masking", "lower-cap"];
 const STARTING_MS = 3000; // by then the daemon shows as busy, or as lost
 
 let choices = { batteries: [], stimuli: [], bone_stimuli: [] };
 let offeredProfile = null;
 let starting = false;
+/** The command that the questions on the page are about. */
+let questioned = null;
 
 /** The form waits for its defaults, which would otherwise undo what the operator had chosen. */
 export const hasDefaults = () => chosen("battery") !== undefined;
 
 const battery = () => choices.batteries.find(({ name }) => name === chosen("battery"));
+
+export async function weeksIn() {
+  if (!choices.weeks_in) await loadChoices();
+  return choices.weeks_in;
+}
 
 /** Asked whenever the page or the daemon comes back, so that a new file or calibration shows. */
 export async function loadChoices() {
@@ -32,7 +41,9 @@ export async function loadChoices() {
   keep(byId("batteries"), choices.batteries, (each) => each, batteryOption);
   choose("battery", choices.batteries.some((each) => each.name === name) ? name : OWN);
   offerStimuli();
+  if (isFirst) choose("ear", battery() ? "both" : "right");
   if (isFirst) followBattery();
+  subject.loadSubjects().then(drawSetup);
 }
 
 function batteryOption({ name, description, problem }) {
@@ -55,9 +66,9 @@ function offerStimuli() {
 
 /** A battery for babies sets the infant profile, which then stays: its cap is the lower. */
 function followBattery() {
-  const { profile, ear } = battery() ?? { ear: "right" };
-  if (profile || chosen("profile") === "mouse") choose("profile", profile ?? offeredProfile);
-  choose("ear", ear ?? "both");
+  const { profile, ear } = battery() ?? {};
+  if (profile) choose("profile", profile);
+  if (ear) choose("ear", ear);
 }
 
 export function drawSetup() {
@@ -74,13 +85,20 @@ export function drawSetup() {
   show("route-choice", choices.bone_stimuli.length);
   show("level-choice", mode !== "search");
   byId("levels").placeholder = LEVEL_HINTS[mode] ?? "";
-  show("masking-choice", rig?.two_earphones);
+  show("masking-choice", canMask());
   show("due-date", chosen("profile") === "infant");
-  setText("cap", rig ? `The rig’s cap is ${rig.max_level_db} dB ${rig.unit}.` : "");
+  subject.drawSubject();
+  const { cap_db: capDb, unit } = choices.profiles?.[chosen("profile")] ?? {};
+  const rigDb = rig && (rig.unit === unit ? Math.min(capDb, rig.max_level_db) : capDb);
+  const also = rig?.unit === unit ? "" : `, and the rig’s ${rig?.max_level_db} dB ${rig?.unit}`;
+  setText("cap", rig && unit ? `The cap is ${rigDb} dB ${unit}${also}.` : "");
   setText("config-notice", rig?.notice ?? "");
-  setText("start", ear === "both" ? "Start both ears" : `Start ${ear} ear`);
+  const start = ear === "both" ? "Start both ears" : `Start ${ear} ear`;
+  setText("start", questioned ? `${start} anyway` : start);
   byId("start").disabled = Boolean(lost) || !state || starting || isStopping();
 }
+
+const canMask = () => live.rig?.two_earphones && chosen("profile") !== "mouse";
 
 function readOwnTest() {
   const [mode, stimuli] = [chosen("mode"), ticked("stimulus")];
@@ -101,21 +119,39 @@ function readOwnTest() {
 
 /** What is left open comes from the battery, or from the daemon's configuration. */
 function readCommand() {
-  const text = (id) => byId(id).value.trim() || undefined;
-  const age = readNumber(byId("age").value, "age");
+  const { text } = subject;
   return {
     ...(battery() ? { type: "start_exam", battery: battery().name } : readOwnTest()),
     ear: chosen("ear"),
     profile: chosen("profile"),
-    subject: text("subject"),
-    age_weeks: age && Number((age * choices.weeks_in[byId("age-unit").value]).toFixed(2)),
-    tester: text("tester"),
-    note: text("exam-remark"),
+    ...subject.readParticulars("", choices.weeks_in),
+    max_level_db: readNumber(byId("lower-cap").value, "cap"),
     rate_hz: readNumber(byId("rate").value, "rate"),
     resolution_db: readNumber(byId("step").value, "step"),
     rule: text("rule"),
-    masking: { always: true, never: false }[live.rig.two_earphones && text("masking")],
+    masking: { always: true, never: false }[canMask() && text("masking")],
   };
+}
+
+/** A second press answers the questions, unless anything was changed in between. */
+async function isConfirmed(command) {
+  const [before, now] = [questioned, JSON.stringify(command)];
+  ask([], null);
+  if (before === now) return true;
+  const { key, questions } = await request("questions", QUICK_MS, command);
+  questions.push(...subject.questionLabel(key));
+  if (questions.length) ask(questions, now);
+  return !questions.length;
+}
+
+function ask(questions, command) {
+  questioned = command;
+  setText("questions", questions.join(" "));
+}
+
+function clearForNextTest() {
+  subject.forgetSubject(choices.weeks_in);
+  for (const id of SETTINGS) byId(id).value = "";
 }
 
 export function offerStart(onBegun) {
@@ -123,17 +159,30 @@ export function offerStart(onBegun) {
     starting = true;
     drawSetup();
     try {
-      const answer = begin(readCommand(), "Not started").then((began) => began && onBegun());
-      await Promise.race([answer, sleep(STARTING_MS)]);
+      const [command, wasStopped] = [readCommand(), watchStop()];
+      if ((await isConfirmed(command)) && !wasStopped()) {
+        const answer = begin(command, "Not started").then((began) => {
+          if (!began) return;
+          clearForNextTest();
+          onBegun();
+        });
+        await Promise.race([answer, sleep(STARTING_MS)]);
+      }
     } catch (error) {
       say(`Not started. ${error.message}`);
     }
     starting = false;
+    drawSetup();
   });
 }
 
 byId("setup").addEventListener("change", ({ target }) => {
   if (target.name === "battery") followBattery();
   if (target.name === "route") offerStimuli();
+  if (target.name === "who" || target.id === "known")
+    choose("profile", subject.followSubject(choices.weeks_in) ?? chosen("profile"));
   drawSetup();
 });
+byId("setup").addEventListener("input", () => questioned && drawSetup(ask([], null)));
+// A battery's file may have been mended in another window.
+addEventListener("focus", () => !byId("setup").hidden && loadChoices().then(drawSetup));

@@ -42,11 +42,17 @@ function press() {
   stop(isBusy() ? live.state.test : NO_TEST, true);
 }
 
+/** Gives a function that tells whether Stop has been pressed since. */
+export function watchStop() {
+  const before = presses;
+  return () => presses > before;
+}
+
 /** Sends a command that begins a test. A stop pressed meanwhile may have overtaken it. */
 export async function begin(command, failure) {
-  const pressesBefore = presses;
+  const wasStopped = watchStop();
   const state = (await send(command, failure))?.state;
-  if (state && state.phase !== "idle" && presses > pressesBefore) stop(state.test, false);
+  if (state && state.phase !== "idle" && wasStopped()) stop(state.test, false);
   return Boolean(state);
 }
 
