@@ -8,7 +8,7 @@ from scipy.signal import butter, sosfilt, sosfilt_zi
 from scipy.special import expit
 
 from abrd.analysis.traces import low_pass
-from support.known_waves import changed, smoothed_uv
+from support.known_waves import changed
 
 
 def _each_level(known, change_of):
@@ -84,7 +84,7 @@ def small_wave_i(known, severity):
 
     def change_of(level):
         at_ms, grid = _true_ms(known, level.level_db)["wave_i"], level.grid
-        wave_uv = smoothed_uv(level, known.profile)
+        wave_uv = low_pass(level.mean_uv, known.profile.band_hz[1], grid.sample_rate_hz)
         wave_uv = wave_uv - wave_uv[grid.window(0, at_ms - 0.6)].mean()
         peak_uv = np.maximum(wave_uv, 0) * (np.abs(grid.times_ms - at_ms + 0.15) < 0.55)
         wanted_uv = (0.3 - 0.2 * severity) * wave_uv[grid.window(at_ms + 0.4, 8)].max()

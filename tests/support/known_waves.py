@@ -114,7 +114,7 @@ def _followed(ear, at_ms):
     true_ms, reach_ms = {}, (-0.3, 0.3)
     for level in _clear(ear):
         window = level.grid.window(*np.add(at_ms, reach_ms))
-        at_ms = level.grid.times_ms[window][smoothed_uv(level, ear.profile)[window].argmax()]
+        at_ms = level.grid.times_ms[window][_smoothed_uv(level, ear.profile)[window].argmax()]
         true_ms[level.level_db], reach_ms = {"wave_i": float(at_ms)}, (-0.05, 0.25)
     return true_ms
 
@@ -136,7 +136,7 @@ def _along_wave_v(ear):
     }
 
 
-def smoothed_uv(level, profile):
+def _smoothed_uv(level, profile):
     cutoff_hz = 300 / NORMS[profile.name].wave_width_ms
     return low_pass(level.mean_uv, cutoff_hz, level.grid.sample_rate_hz)
 

@@ -10,12 +10,14 @@ import pytest
 from abrd.analysis.profiles import PROFILES
 from abrd.analysis.series import analyze_series
 from abrd.analysis.traces import Grid, LevelTraces
+from abrd.analysis.waves.across_stimuli import named_together
 from abrd_protocol.marks import doubts_of
 from support import bends
 from support.in_process import run
-from support.known_waves import simulated
+from support.known_waves import Known, simulated
 
 GRID = Grid(start_ms=0.0, sample_rate_hz=20000.0, size=400)
+MOUSE = PROFILES["mouse"]
 FEW_LEVELS_DB = (80, 70, 60, 40)
 
 
@@ -102,6 +104,18 @@ def test_a_mouses_swapped_leads_are_found_but_a_small_wave_i_is_not_taken_for_th
     small = ear("mouse", "small-wave-i", 1.0, seed=2)
     result = small.result()
     assert (small.outcome(result, ["wave_i"]), codes(result)) == ("right", [])
+
+
+def test_an_ears_upright_series_settle_a_doubt_about_the_leads():
+    whole = {1.5: 2.0, 2.3: 2.0, 3.1: 1.5, 4.1: 1.5, 5.2: 1.0}
+    series = [drawn(whole, 0.16, 0.01, 0.15, seed=seed) for seed in range(3)]
+    known = Known(name="", levels=series[0], profile=MOUSE, true_ms={}, needed=())
+    true_ms = {db: {"wave_i": 1.5 + (80 - db) / 100} for db in FEW_LEVELS_DB}
+    series[0] = bends.small_wave_i(replace(known, true_ms=true_ms), 1.5).levels  # no P1 left
+    ear = [(analyze_series(levels, MOUSE), levels, MOUSE) for levels in series]
+    assert ear[0][0].levels[0].wave_i.doubt == "the leads may be swapped"
+    wave_i = named_together(ear)[0].levels[0].wave_i
+    assert (wave_i.latency_ms, wave_i.doubt) == (pytest.approx(1.5, abs=0.2), None)
 
 
 def test_a_lone_trace_too_faint_to_prove_gets_a_wave_v_in_doubt_and_noise_gets_none():

@@ -17,11 +17,12 @@ from abrd_protocol.results import Result
 def named_together(ear: Sequence[tuple[Result, Sequence[LevelTraces], Profile]]) -> list[Result]:
     """A series that is in doubt, or unlike the others, is named again with their sure waves."""
     late_ms = np.array([_late_ms(result, profile) for result, _, profile in ear])
+    turned = np.array([any(n.code == "swapped_leads" for n in e.warnings) for e, _, _ in ear])
     results = []
     for index, (result, traces, profile) in enumerate(ear):
-        others_ms = late_ms[np.arange(len(ear)) != index]
-        # One other series is as likely to be wrong as this one.
-        known = np.flatnonzero(np.isfinite(others_ms).sum(axis=0) >= 2)
+        others_ms = late_ms[(np.arange(len(ear)) != index) & (turned == turned[index])]
+        # One other series, or a minority, is as likely to be wrong as this one.
+        known = np.flatnonzero(np.isfinite(others_ms).sum(axis=0) >= max(2, len(ear) / 2))
         if len(known):
             usual_ms = np.interp(range(5), known, np.nanmedian(others_ms[:, known], axis=0))
             apart_ms = np.nan_to_num(np.abs(late_ms[index] - usual_ms)).max()

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.stored.series import WeighedSeries
@@ -42,14 +43,7 @@ def unmarked(level_db: float) -> Marks:
 def mark(stored: Stored, ear_late_ms: Floats | None = None) -> Marked:
     """`ear_late_ms` is how much later than the norm this ear's other series have each wave."""
     named, muscles = named_without_muscle(WeighedSeries(stored), ear_late_ms)
-    if swapped := named.swapped_share > SURE:
-        turned = named.series.stored.changed(lambda _, trace_uv: -trace_uv)
-        upright = NamedSeries(WeighedSeries(turned, named.series.doubts), ear_late_ms)
-        # It must not vanish when it is turned over, and a person's must make a better train of
-        # waves. An animal's peaks and troughs make a fair one either way up.
-        by_wave_v = NORMS[stored.setting.profile.name].counted_from == "V"
-        if swapped := upright.log_evidence > (named.log_evidence if by_wave_v else -np.inf):
-            named = upright
+    named, swapped = _right_way_up(named, ear_late_ms)
     series, waves, marks = named.series, _marks_by_level(named), []
     for index, (level, muscle) in enumerate(zip(stored.levels, muscles, strict=True)):
         # While the sweeps have not decided, a response may yet appear.
@@ -62,6 +56,24 @@ def mark(stored: Stored, ear_late_ms: Floats | None = None) -> Marked:
         sized = peak_to_trough(own, level, stored.setting.profile, swapped=swapped)
         marks.append(own.model_copy(update=sized))
     return Marked(series=series, marks=marks, muscles=muscles, swapped=swapped)
+
+
+def _right_way_up(named: NamedSeries, ear_late_ms: Floats | None) -> tuple[NamedSeries, bool]:
+    """With whether it had to be turned over."""
+    # An ear's series share their leads, so the others' sure waves settle a mere doubt.
+    if named.swapped_share <= (1 - SURE if ear_late_ms is None else SURE):
+        return named, False
+    stored = named.series.stored.changed(lambda _, trace_uv: -trace_uv)
+    turned = NamedSeries(WeighedSeries(stored, named.series.doubts), ear_late_ms)
+    share = named.swapped_share * bool(turned.waves)
+    # A person's waves must then make a better train. An animal's make a fair one either way up.
+    if NORMS[stored.setting.profile.name].counted_from == "V":
+        share = min(share, expit(turned.log_evidence - named.log_evidence + 1))
+    if share > SURE:
+        return turned, True
+    if share > 1 - SURE:
+        named.doubt("the leads may be swapped")
+    return named, False
 
 
 def _marks_by_level(named: NamedSeries) -> dict[int, Marks]:

@@ -39,8 +39,6 @@ class NamedSeries:
         self.swapped_share = swapped_share(stack, shown.values(), setting.profile)
         if not any(series.present):
             self.doubt("one trace alone does not prove a response")
-        elif self.swapped_share > 1 - SURE:
-            self.doubt("the leads may be swapped")
 
     def doubt(self, reason: str) -> None:
         """Puts every wave in doubt."""
