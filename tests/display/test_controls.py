@@ -116,7 +116,7 @@ def test_a_level_is_set_during_a_run(scripted, page):
     page.get_by_role("button", name="Play it").click()
     expect(page.locator("#message")).to_contain_text("“4O” is not a plain number")
     page.get_by_label("Level to play").fill("40")
-    page.get_by_role("button", name="Play it").click()
+    page.keyboard.press("Enter")
     wait_until(lambda: scripted.commands == [SetLevel(level_db=40)])
 
 

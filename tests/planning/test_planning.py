@@ -20,6 +20,7 @@ ONE_EARPHONE = config(right_channel=1, sync_channel=2)
         (config("mouse"), {"masking": True}, "follow dB nHL"),
         (config("mouse", 0), {"profile": "adult"}, "below the lowest level"),
         (config(), {"stimulus": "pip2000"}, "no calibration, no sound"),
+        (config(), {"stimulus": "pip22600"}, "plays only up to 21600 Hz"),
         (config(), {"stimulus": "pip32000"}, "plays only up to 21600 Hz"),
         (config(), {"stimulus": "pip500", "rate_hz": 90}, "too long for 90/s"),
         (config(), {"stimulus": "chirp", "polarity": "rarefaction"}, "needs alternating"),

@@ -42,9 +42,9 @@ def baby(make_booth):
     return make
 
 
-def remarks(booth):
+def summary(booth):
     tracks = Recording(booth.recordings / booth.listed()[0].recording).tracks()
-    return Summary([read_findings(track) for track in tracks]).remarks()
+    return Summary([read_findings(track) for track in tracks])
 
 
 def test_a_screening_that_refers_plays_nothing_louder(baby):
@@ -78,7 +78,7 @@ def test_a_track_ended_in_a_normal_ear_asks_for_no_vibrator_and_can_be_continued
     results = finish(booth)
     assert [r.ending for r in results] == ["complete", "not_needed", "ended", "ended"]
     assert describe_progress(r.ending for r in results) == "1 of 3 tracks done, 2 ended early"
-    assert all(summary.interrupted for summary in booth.listed())
+    assert all(each.interrupted for each in booth.listed())
     booth.resume()
     again = finish(booth)
     assert [r.ending for r in again] == ["complete", "not_needed"] * 2
@@ -147,7 +147,7 @@ def test_a_microphonic_is_not_ruled_out_by_a_track_that_was_ended(baby):
     booth.do(StartExam(tracks=tracks, ear="right", max_level_db=60))
     booth.wait(300, until=lambda: booth.state.tracks[1].counts.accepted >= 5)
     booth.do(EndTrack(track=1))
-    assert "not tested for a cochlear microphonic" in remarks(booth)[-1]
+    assert "not tested for a cochlear microphonic" in summary(booth).remarks()[-1]
 
 
 def test_a_continued_exam_asks_where_the_one_earphone_is(baby):
@@ -210,8 +210,8 @@ def test_a_response_that_may_be_the_other_ears_passes_no_screening(baby, start):
     if until_asked(booth):
         booth.do(Resume())
         booth.finish()
-    (summary,) = booth.listed()
-    assert (summary.threshold.unproven, summary.screening) == (True, None)
+    (listed,) = booth.listed()
+    assert (listed.threshold.unproven, listed.screening) == (True, None)
 
 
 def test_a_screening_goes_on_after_a_level_by_hand(baby):
@@ -359,6 +359,8 @@ def test_the_microphonic_and_its_control_come_before_the_other_loud_levels(make_
     assert results["right-pip4000"].threshold.notation() == ">85"
     assert results["right-click"].ending == "complete"
     assert results["right-click"].levels[0].microphonic
+    assert "icrophonic" in summary(booth).findings()[0]
+    assert not any("icrophonic" in doubt.title for doubt in summary(booth).doubts)
     last = results["right-pip2000"]
     assert (last.ending, last.threshold.relation) == ("out_of_time", ">")
     booth.start(85, sweeps=300)

@@ -83,6 +83,7 @@ def plan_track(
             f"the subject's age is {describe_age(exam.age_weeks)}, and the adult profile's cap "
             "is too high for a baby; choose the infant profile"
         )
+    duration_s(request.stimulus, config.sound.sample_rate_hz)  # or it would be told to calibrate
     masker = None if wish.masking is False else find_masker(config, calibration, wish.ear, profile)
     entry = calibration.find(config.sound, wish.ear, request.stimulus, request.route or "air")
     entries = [each for each in (entry, masker) if each]

@@ -17,8 +17,8 @@ from abrd.recording.reader import Recording, find_recordings
 from abrd.report.findings import Findings, read_findings
 from abrd.report.front_page import draw_front
 from abrd.report.page import draw_footer, draw_page
-from abrd.report.summary import clinical_order
 from abrd_drivers.errors import InputError
+from abrd_protocol.words import clinical_order
 
 PNG_DPI, MAX_PNG_PAGES = 150, 20
 DAMAGE_CODES = ("damaged", "review_damaged", "review_outdated", "particulars_damaged")
@@ -97,7 +97,7 @@ def _pages(found: list[list[Findings]], count: int, left_out: int) -> Iterator[F
         for sheet in draw_front(tracks) if _is_exam(tracks) else ():
             draw_footer(sheet, tracks[0], next(numbers))
             yield sheet.figure
-        for findings in sorted(_with_a_page(tracks), key=clinical_order):
+        for findings in sorted(_with_a_page(tracks), key=lambda each: clinical_order(each.run)):
             yield draw_page(findings, next(numbers))
 
 

@@ -14,8 +14,14 @@ from abrd.report.sheet import GREY, INK, LEFT_MM, OPERATOR, RIGHT_MM, Box, Pen, 
 from abrd.report.summary import Line, Summary
 from abrd.report.threshold_plot import draw_audiogram
 from abrd_protocol.model import EARS
-from abrd_protocol.results import Result, Threshold
-from abrd_protocol.words import describe_exposure, describe_progress, describe_sound
+from abrd_protocol.results import Result
+from abrd_protocol.words import (
+    describe_exposure,
+    describe_progress,
+    describe_sound,
+    describe_span,
+    sentence,
+)
 
 PLOTS_MM, GAP_MM, TITLES_MM, TOP_MM = (92.0, 74.0, 56.0), 3.0, 22.0, 15.0
 WRITING_MM = 7.0
@@ -23,7 +29,8 @@ SIZES_PT = (8.5, 7.5, 6.5)
 # Left edges of the columns, in mm from the margin.
 EAR_MM, SOUND_MM, LEVEL_MM, EHL_MM, STATE_MM, DOUBTS_MM = 0.0, 11.0, 55.0, 80.0, 105.0, 130.0
 KEY = (
-    "\N{WHITE CIRCLE} right, by air    \N{MULTIPLICATION SIGN} left, by air    [ ] by bone    "
+    "\N{WHITE CIRCLE} right, by air    \N{MULTIPLICATION SIGN} left, by air    "
+    "\N{WHITE UP-POINTING TRIANGLE} \N{WHITE SQUARE} masked    [ ] by bone    "
     "A bar: the threshold lies within it    An arrow: it lies that way    ? unproven"
     "    Pale: unfinished"
 )
@@ -47,6 +54,7 @@ class _Front:
             self._draw_plots(plots_mm)
         self._draw_table()
         doubts = (f"{n}. {each.title}. {each.text}" for n, each in enumerate(summary.doubts, 1))
+        self._draw_section("Findings", summary.findings())
         self._draw_section("Doubts", list(doubts), WARNING)
         self._draw_section("Not tested", summary.not_tested())
         self._draw_section("To dB eHL", summary.corrections())
@@ -64,9 +72,7 @@ class _Front:
         if any(result.cut_short for result in results):
             reasons = (r.reason for r in results if r.levels and r.ending in INTERRUPTED)
             progress = describe_progress(result.ending for result in results)
-            text = " ".join(
-                map(wording.sentence, dict.fromkeys(("INCOMPLETE", *reasons, progress)))
-            )
+            text = " ".join(map(sentence, dict.fromkeys(("INCOMPLETE", *reasons, progress))))
             self._top_mm = draw_banner(sheet, self._top_mm, text, "#ffd5c2")
 
     def _draw_plots(self, height_mm: float) -> None:
@@ -113,8 +119,8 @@ class _Front:
     def _draw_line(self, line: Line) -> None:
         run, result, pen = line.findings.run, line.findings.reviewed, self._pen
         doubts = ", ".join(f"{title} ({number})" for number, title in line.doubts)
-        estimate = _span(result.threshold_ehl) if result.threshold_ehl else ""
-        measured = _span(result.threshold) or "not known"
+        estimate = describe_span(result.threshold_ehl) if result.threshold_ehl else ""
+        measured = describe_span(result.threshold) or "not known"
         if run.mode == "screen":
             level_db = line.findings.settings.plan.levels_db[0]
             measured, estimate = f"{result.screening or 'no result'} at {level_db:g}", ""
@@ -163,10 +169,6 @@ class _Front:
         return self.sheets[-1]
 
 
-def _span(threshold: Threshold) -> str:
-    return threshold.span().replace("<=", "≤")
-
-
 def _to_plot(results: list[Result]) -> list[Result]:
     """In dB eHL if all can be. A difference in rate must not break an ear's line."""
     in_ehl = all(result.threshold_ehl for result in results)
@@ -189,7 +191,7 @@ def _method(summary: Summary) -> Iterator[str]:
     rules = dict.fromkeys(
         wording.RULES[line.findings.settings.criteria.rule] for line in summary.lines
     )
-    yield wording.sentence("; ".join((f"{first.run.profile} profile", *sources, *rules)))
+    yield sentence("; ".join((f"{first.run.profile} profile", *sources, *rules)))
     yield (
         "=40: a response at 40, and none at most 10 dB below. ≤40: a response at 40, so the "
         "threshold may be lower. >85: no response at 85."

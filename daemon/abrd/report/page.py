@@ -14,7 +14,7 @@ from abrd.report.notes import Notes
 from abrd.report.sheet import GREY, LEFT_MM, OPERATOR, RIGHT_MM, Box, Pen, Sheet
 from abrd.report.waterfall import B_ALPHA, BLANKED, MICROPHONIC, Waterfall
 from abrd_protocol.results import RunInfo
-from abrd_protocol.words import describe_age
+from abrd_protocol.words import describe_age, sentence
 
 WIDTH_MM = RIGHT_MM - LEFT_MM
 GAP_MM, FOOTER_MM = 3.0, 284.0
@@ -32,7 +32,7 @@ def draw_page(findings: Findings, page_number: str) -> Figure:
     if is_simulated(findings.header):
         top_mm = draw_banner(sheet, top_mm, wording.SIMULATED, "#ffe9a8")
     if findings.automatic.failed:
-        text = f"THE RUN FAILED. {wording.sentence(findings.automatic.reason)}"
+        text = f"THE RUN FAILED. {sentence(findings.automatic.reason)}"
         top_mm = draw_banner(sheet, top_mm, text, "#ffd5c2")
     top_mm = _draw_result(sheet, top_mm, findings)
 

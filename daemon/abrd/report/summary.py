@@ -7,7 +7,18 @@ from abrd.report import wording
 from abrd.report.findings import Findings
 from abrd_protocol.model import EARS, centre_frequency_hz
 from abrd_protocol.results import Notice
-from abrd_protocol.words import ENDINGS, GENERAL_NOTICES, describe_sound, describe_track, title_of
+from abrd_protocol.words import (
+    ENDINGS,
+    GENERAL_NOTICES,
+    clinical_order,
+    describe_sound,
+    describe_track,
+    sentence,
+    title_of,
+)
+
+FINDINGS = ("microphonic",)
+"""These notices say what was found in the ear. They cast no doubt on it."""
 
 
 class Doubt(NamedTuple):
@@ -23,7 +34,7 @@ class Line(NamedTuple):
 
 class Summary:
     def __init__(self, tracks: Sequence[Findings]) -> None:
-        self.tracks = sorted(tracks, key=clinical_order)
+        self.tracks = sorted(tracks, key=lambda each: clinical_order(each.run))
         self.doubts: list[Doubt] = []
         self.lines = [
             Line(each, [(self._number(doubt), doubt.title) for doubt in _doubts(each)])
@@ -35,9 +46,9 @@ class Summary:
         reasons: dict[str, list[str]] = {}
         for each in self.tracks:
             if not (each.was_tested or each.reviewed.not_needed):
-                reason = wording.sentence(each.reviewed.reason or "it was not reached")
+                reason = sentence(each.reviewed.reason or "it was not reached")
                 reasons.setdefault(reason, []).append(describe_track(each.run))
-        found = [f"{wording.sentence('; '.join(names))} {why}" for why, names in reasons.items()]
+        found = [f"{sentence('; '.join(names))} {why}" for why, names in reasons.items()]
         ears = {each.run.ear for each in self.tracks}
         if self.tracks[0].run.unit == "nHL":
             found += [f"The {ear} ear." for ear in EARS if ear not in ears]
@@ -64,8 +75,15 @@ class Summary:
             for (name, verified), figures in rows.items()
         ]
 
+    def findings(self) -> list[str]:
+        tracks: dict[str, list[str]] = {}
+        for each in (line.findings for line in self.lines):
+            for notice in (notice for notice in each.warnings if notice.code in FINDINGS):
+                tracks.setdefault(notice.message, []).append(describe_track(each.run))
+        return [sentence(f"{'; '.join(names)}: {text}") for text, names in tracks.items()]
+
     def remarks(self) -> list[str]:
-        found = [wording.sentence(n.message) for n in self._general() if n.code != "left_out"]
+        found = [sentence(n.message) for n in self._general() if n.code != "left_out"]
         for each in (line.findings for line in self.lines):
             if each.run.only_if == "no_response":
                 found.append(_microphonic(each))
@@ -79,11 +97,6 @@ class Summary:
         if doubt not in self.doubts:
             self.doubts.append(doubt)
         return self.doubts.index(doubt) + 1
-
-
-def clinical_order(findings: Findings) -> tuple[int, str, float]:
-    run = findings.run
-    return EARS.index(run.ear), run.route, centre_frequency_hz(run.stimulus) or 0.0
 
 
 def _microphonic(findings: Findings) -> str:
@@ -101,7 +114,7 @@ def _microphonic(findings: Findings) -> str:
 def _doubts(findings: Findings) -> Iterator[Doubt]:
     result, threshold = findings.reviewed, findings.reviewed.threshold
     if result.ending and result.cut_short:
-        yield Doubt(ENDINGS[result.ending].capitalize(), wording.sentence(result.reason))
+        yield Doubt(ENDINGS[result.ending].capitalize(), sentence(result.reason))
     elif threshold.level_db is None and not result.screening:
         yield Doubt("No threshold", wording.meaning(result, findings))
     elif threshold.relation == "<=" and threshold.lower_db is not None:
@@ -109,7 +122,7 @@ def _doubts(findings: Findings) -> Iterator[Doubt]:
     if any(change.verdict for change in findings.changes):
         automatic = wording.headline(findings.automatic, findings)
         yield Doubt("Reviewed", f"The operator changed a verdict. abrd itself gave {automatic}.")
-    notices = [notice for notice in findings.warnings if notice.code not in GENERAL_NOTICES]
+    notices = [n for n in findings.warnings if n.code not in (*GENERAL_NOTICES, *FINDINGS)]
     if threshold.unproven and all(notice.code != "masking" for notice in notices):
         notices.append(Notice(code="masking", message=wording.meaning(result, findings)))
-    yield from (Doubt(title_of(notice), wording.sentence(notice.message)) for notice in notices)
+    yield from (Doubt(title_of(notice), sentence(notice.message)) for notice in notices)

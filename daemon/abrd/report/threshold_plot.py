@@ -13,6 +13,7 @@ from abrd_protocol.model import Ear
 from abrd_protocol.results import Result, Series
 
 EAR_MARKERS = {"right": "o", "left": "x", None: "s"}
+MASKED_MARKERS = {"right": "^", "left": "s", None: "s"}
 EAR_SHIFTS_MM = {"right": -0.7, "left": 0.7, None: 0.0}  # so that equal thresholds both show
 BONE_SIGNS = {"right": ("[", -2.2), "left": ("]", 2.2)}  # with their shifts in mm
 LINE_STYLES = ("-", "--", ":", "-.")
@@ -104,9 +105,14 @@ class _Plot:
             if by_bone:
                 self._sheet.text(x_mm, y_mm - 0.3, by_bone[0], Pen(9, colour, True, "center"))
             else:
-                self._sheet.plot([x_mm], [y_mm], colour, marker=EAR_MARKERS[ear], **style)
+                markers = MASKED_MARKERS if result.run and result.run.masking else EAR_MARKERS
+                self._sheet.plot([x_mm], [y_mm], colour, marker=markers[ear], **style)
             if threshold.unproven:
-                self._sheet.text(x_mm + 1.5, y_mm + 2, "?", Pen(9, colour, bold=True))
+                aside_mm = math.copysign(2, by_bone[1]) if by_bone else 2.5
+                below_mm = -2 if by_bone else 2
+                self._sheet.text(
+                    x_mm + aside_mm, y_mm + below_mm, "?", Pen(9, colour, True, "center")
+                )
             if threshold.lower_db is not None and threshold.upper_db is not None:
                 bar = {"linewidth": 3.5, "alpha": 0.22, "solid_capstyle": "butt"}
                 self._sheet.plot([x_mm] * 2, (y_mm, self._y_mm(threshold.lower_db)), colour, **bar)

@@ -8,7 +8,7 @@ from abrd.recording.cutting import reject_uv
 from abrd.report.findings import Findings, LevelRow
 from abrd_drivers.sound.calibration import CalibrationEntry
 from abrd_protocol.results import Correction, Result
-from abrd_protocol.words import describe_exposure, describe_stimulus, describe_threshold
+from abrd_protocol.words import describe_exposure, describe_stimulus, describe_threshold, sentence
 
 DISCLAIMER = "Research software, not a certified medical device."
 SIMULATED = "SIMULATED. The rig was a simulation: this is not a measurement of any ear."
@@ -35,12 +35,6 @@ MODES = {
 
 def when(time: str) -> str:
     return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M %Z}".strip()
-
-
-def sentence(text: str) -> str:
-    first = text.partition(" ")[0]
-    is_name = "." in first or first == "abrd"
-    return (text if is_name else text[:1].upper() + text[1:]).rstrip(".") + "."
 
 
 def conditions(findings: Findings) -> str:

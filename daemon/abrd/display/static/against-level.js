@@ -45,21 +45,32 @@ function draw(plot, tracks, curves, span, step) {
   const place = ([levelDb, value]) => [x(levelDb), y(value)];
   const rows = ticks(...span, step).map((value) => [y(value), Number(value.toFixed(2))]);
   const columns = ticks(...spanDb, 20).map((atDb) => [x(atDb), x(atDb) > 90 ? atDb : ""]);
+  const sounds = [...new Set(tracks.map(({ short }) => short))];
   const drawn = tracks.map(({ info, short }, at) => {
-    const [points, keyY] = [curves[at].map(place), 22 + 18 * at];
+    const points = curves[at].map(place);
     const joining = polyline("trace a", points);
     if (tracks.length === 1)
       return group("", joining, ...points.map((point) => plots.earSymbol(info.ear, point, 6)));
     const dots = points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3 }));
-    const key = line("trace a", KEY_PX, keyY, KEY_PX + 16, keyY);
-    const name = label("detail", KEY_PX + 21, keyY + 4, short);
-    return group(`hue-${at % COLOURS} by-${info.ear}`, joining, ...dots, key, name);
+    const hue = sounds.indexOf(short) % COLOURS;
+    return group(`hue-${hue} by-${info.ear}`, joining, ...dots);
+  });
+  const ears = [...new Set(tracks.map(({ info }) => info.ear))];
+  const entries = [
+    ...sounds.map((text, at) => [`hue-${at % COLOURS} by-${ears[0]}`, text]),
+    ...ears.map((ear) => [`ear-key by-${ear}`, `${ear} ear`]),
+  ];
+  const key = entries.map(([style, text], at) => {
+    const atY = 22 + 18 * at;
+    const name = label("detail", KEY_PX + 21, atY + 4, text);
+    return group(style, line("trace a", KEY_PX, atY, KEY_PX + 16, atY), name);
   });
   const doubted = curves.flat().filter(([, , doubt]) => doubt);
   plot.replaceChildren(
     ...plots.grid(box, rows, columns),
     label("tick start", 0, box.bottom + 19, `dB ${tracks[0].info.unit}`),
     ...drawn,
+    ...(tracks.length > 1 ? key : []),
     ...doubted.map(place).map(([atX, atY]) => label("detail query", atX + 6, atY - 6, "?")),
   );
   return place;

@@ -8,6 +8,7 @@ const MARGIN = { top: 34, bottom: 42, left: 44, right: 12 };
 const LEAST_SPAN_DB = [0, 100];
 const BONE_SHIFT_PX = { right: -17, left: 17 };
 const BRACKETS = { right: "M4 -9h-7v18h7", left: "M-4 -9h7v18h-7" };
+const LABEL_PX = 40;
 const ARROW = "M0 10v17m-5 -6l5 6l5 -6";
 
 /** `otherVisit` holds the tracks that are drawn in grey beneath. */
@@ -32,7 +33,11 @@ export function drawAudiogram(tracks, choose, otherVisit) {
     const [from, to] = [at, at + 1].map((edge) => (edge * width) / ears.length);
     const box = { left: from + MARGIN.left, right: to - MARGIN.right, top, bottom };
     const x = linear([-0.5, columns.length - 0.5], [box.left, box.right]);
-    const names = columns.map((column, index) => [x(index), column / 1000 || column]);
+    const isCrowded = x(1) - x(0) < LABEL_PX;
+    const names = columns.map((column, index) => {
+      const lower = isCrowded && index % 2 ? 13 : 0;
+      return label("tick", x(index), bottom + 17 + lower, column / 1000 || column);
+    });
     const shift = ({ route }) => (route === "bone" ? BONE_SHIFT_PX[ear] : 0);
     const inEar = points.filter(({ info }) => info.ear === ear);
     for (const point of inEar) point.x = x(columns.indexOf(columnOf(point))) + shift(point.info);
@@ -44,8 +49,9 @@ export function drawAudiogram(tracks, choose, otherVisit) {
     return group(
       ear,
       ...normalBand(own, box, y),
-      ...grid(box, rows, names),
-      columns.some(Number) && label("tick", (box.left + box.right) / 2, bottom + 37, "kHz"),
+      ...grid(box, rows, columns.map((_, index) => [x(index), ""])),
+      ...names,
+      columns.some(Number) && label("tick", from + 18, bottom + 17, "kHz"),
       label("tick start", from + 2, top - 10, unit),
       label("ear-name", (box.left + box.right) / 2, top - 10, own[0].texts.title),
       other.length && group("other-visit", ...curves(other)),
@@ -97,9 +103,10 @@ function drawPoint(point, y) {
     const symbol =
       info.route === "bone"
         ? svg("path", { class: "point bracket", d: BRACKETS[info.ear] })
-        : earSymbol(info.ear, [0, 0], 8);
+        : earSymbol(info.ear, [0, 0], 8, info.masking);
     const remark = kind === "unfinished" ? point.standing : point.unproven && "Unproven";
-    const beside = remark && label("remark", 0, down ? -15 : 24, remark);
+    const apart = info.route === "bone" ? (down ? -13 : 13) : 0; // from the same by air
+    const beside = remark && label("remark", 0, (down ? -15 : 24) + apart, remark);
     parts.push(at(levelDb, doubt, symbol, beside, reach));
   }
   if (["sounding", "waiting"].includes(kind) && "playing_db" in point) {

@@ -43,7 +43,8 @@ function drawLost(lost) {
   show("lost", lost);
   if (!lost) return;
   const needsToken = lost.who === "token";
-  const cause = needsToken ? TOKEN_HELP : `${lost.cause} Reconnecting; nothing below is live.`;
+  const help = `${byId("token").value ? "That is not the token. " : ""}${TOKEN_HELP}`;
+  const cause = needsToken ? help : `${lost.cause} Reconnecting; nothing below is live.`;
   setTexts({ "lost-title": LOST_TITLES[lost.who], "lost-cause": cause });
   show("token", needsToken);
 }

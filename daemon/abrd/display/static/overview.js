@@ -10,11 +10,24 @@ const rowOf = ({ info, frequency_hz: hz }) => (info.route === "bone" ? 1e6 : 0) 
 export function drawOverview(tracks, choose, otherVisit) {
   const isMouse = tracks[0].info.profile === "mouse";
   const hasBone = tracks.some(({ info }) => info.route === "bone");
+  const isScreening = tracks.every(({ info }) => info.mode === "screen");
   drawTable(tracks, choose);
+  for (const id of ["exam-charts", "audiogram-key"]) show(id, !isScreening);
+  show("screening", isScreening);
+  if (isScreening) return drawScreening(tracks, choose);
   show("growth", isMouse);
   show("bone-key", hasBone);
   drawAudiogram(tracks, choose, otherVisit);
   if (isMouse) drawGrowth(byId("growth-plot"), tracks);
+}
+
+function drawScreening(tracks, choose) {
+  const create = ({ info, name }) => html("button", { class: info.ear }, name, html("b"));
+  keep(byId("screening"), tracks, ({ name }) => name, create).forEach((card, at) => {
+    setContent(card.lastChild, tracks[at].standing);
+    card.dataset.outcome = tracks[at].style;
+    card.onclick = () => choose(tracks[at].number);
+  });
 }
 
 function drawTable(tracks, choose) {

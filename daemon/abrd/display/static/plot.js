@@ -50,9 +50,11 @@ export function sizeOf(plot) {
   return { width: plot.parentElement.clientWidth, height: plot.parentElement.clientHeight };
 }
 
-/** As on an audiogram: a circle for the right ear, a cross for the left. */
-export function earSymbol(ear, [x, y], r) {
+/** As on an audiogram: a circle for the right ear and a cross, or masked a triangle and a square. */
+export function earSymbol(ear, [x, y], r, masked = false) {
   const common = { class: "point", transform: `translate(${x} ${y})` };
   const cross = `M${-r} ${-r}L${r} ${r}M${r} ${-r}L${-r} ${r}`;
-  return ear === "left" ? svg("path", { ...common, d: cross }) : svg("circle", { ...common, r });
+  const [triangle, square] = [`M0 ${-r}L${r} ${r}H${-r}z`, `M${-r} ${-r}H${r}V${r}H${-r}z`];
+  const d = ear === "left" ? (masked ? square : cross) : masked && triangle;
+  return d ? svg("path", { ...common, d }) : svg("circle", { ...common, r });
 }

@@ -57,5 +57,8 @@ onSingleClick("set-level", () => {
     say(`Not set. ${error.message}`);
   }
 });
+byId("wanted-level").addEventListener("keydown", ({ key, repeat }) => {
+  if (key === "Enter" && !repeat) byId("set-level").click();
+});
 onSingleClick("end-track", () => steer({ type: "end_track" }, "Not ended"));
 onSingleClick("skip", () => steer({ type: "skip_level" }, "Not skipped"));
