@@ -1,7 +1,7 @@
 """Whether runs are repeats of each other, and pooling them by their noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +35,8 @@ class StoredRun:
     b_uv: Floats | None = None
     opposite_polarities: bool = False
     """A and B may each hold one stimulus polarity."""
+    one_polarity: bool | None = None
+    """As the file states it; None where it does not."""
     polarity_difference_uv: Floats | None = None
     """Half the difference between the polarities, where the file holds it beside the average."""
     sweeps: int | None = None
@@ -66,20 +68,21 @@ def pool_runs(runs: Sequence[StoredRun]) -> LevelTraces:
     mean_uv, level_db = pooled((a_uv + b_uv) / 2), runs[0].level_db
     known = [np.interp(grid.times_ms, r.times_ms, uv) for r in runs if (uv := _flip(r)) is not None]
     flip_uv = pooled(np.array(known)) if len(known) == len(runs) else None
+    stated = {run.one_polarity for run in runs}
+    level = LevelTraces(
+        level_db=level_db,
+        grid=grid,
+        a_uv=mean_uv,
+        b_uv=None,
+        polarity_difference_uv=flip_uv,
+        one_polarity=stated.pop() if len(stated) == 1 else None,
+    )
     if len(runs) == 1 and runs[0].b_uv is None:
-        return LevelTraces(
-            level_db=level_db, grid=grid, a_uv=mean_uv, b_uv=None, polarity_difference_uv=flip_uv
-        )
+        return level
     single = np.array([[run.b_uv is None] for run in runs])
     # Swapping the buffers of half the weight cancels what follows polarity in both A and B.
     gap_uv = pooled(sides[:, None] * np.where(single, a_uv - mean_uv, (a_uv - b_uv) / 2))
-    return LevelTraces(
-        level_db=level_db,
-        grid=grid,
-        a_uv=mean_uv + gap_uv,
-        b_uv=mean_uv - gap_uv,
-        polarity_difference_uv=flip_uv,
-    )
+    return replace(level, a_uv=mean_uv + gap_uv, b_uv=mean_uv - gap_uv)
 
 
 def unlike_at(first: Sequence[StoredRun], second: Sequence[StoredRun]) -> float | None:

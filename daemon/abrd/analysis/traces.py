@@ -39,6 +39,8 @@ class LevelTraces:
     b_uv: Floats | None
     """None where a file holds a single trace."""
     polarity_difference_uv: Floats | None = None
+    one_polarity: bool | None = None
+    """True if the polarity did not alternate, so that a microphonic stays. None if unknown."""
     residual_noise_nv: float | None = None
     """RMS noise of the mean of A and B, where the sweeps told it."""
     verdict: Verdict | None = None

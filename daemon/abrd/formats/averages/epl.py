@@ -139,12 +139,15 @@ class _Header:
         counts = self.items("Avgs")
         if len(counts) != len(levels_db):
             counts = [self.text("# AVERAGES")] * len(levels_db)
+        alternates = self.text("Stimulus.Alternate Polarity").lower()
+        one_polarity = {"true": False, "false": True}.get(alternates)
         return [
             StoredRun(
                 level_db=level_db,
                 times_ms=times_ms,
                 a_uv=means_uv[at],
-                polarity_difference_uv=differences_uv[at],
+                one_polarity=one_polarity,
+                polarity_difference_uv=None if one_polarity else differences_uv[at],
                 sweeps=sweep_count(as_typed_number(counts[at])),
             )
             for at, level_db in enumerate(levels_db)

@@ -64,6 +64,7 @@ def read_psi(document: Document, options: ReadOptions) -> Parts:
                 level_db=parse_number(cells["level"], path=path, line=header["level"].line),
                 times_ms=times_ms,
                 a_uv=volts * MICROVOLTS["V"],
+                one_polarity=run.polarity != "alternating" if run and run.polarity else None,
                 sweeps=sweep_count(used),
                 rejected=sweep_count(_rejected(used or 0, share or 0) if known else None),
             )

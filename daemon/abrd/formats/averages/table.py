@@ -35,7 +35,7 @@ _TIME = re.compile(r"(?:time|latency|t)(?P<unit>.*)")
 _NO_TRACE = re.compile(r"remarks?|notes?|comments?|index|sample|point|unnamed\d*")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class _Trace:
     title: Title
     times_ms: Floats
@@ -163,19 +163,26 @@ def _parts(path: Path, traces: list[_Trace], options: ReadOptions, may_be_volts:
         raise InputError(f"{path}: every column of traces is empty")
     unstated = [trace.values for trace in traces if not trace.title.unit]
     unit, notices = unstated_unit(path, unstated, options, may_be_volts=may_be_volts)
-    halves: dict[Series, dict[float, dict[str, list[_Trace]]]] = {}
+    by_series: dict[Series, dict[float, list[_Trace]]] = defaultdict(lambda: defaultdict(list))
     for trace in traces:
         title = trace.title
-        levels = halves.setdefault(title.series, defaultdict(lambda: defaultdict(list)))
         in_uv = replace(trace, values=trace.values * MICROVOLTS[title.unit or unit])
-        levels[_level_db(path, title, options)][title.half].append(in_uv)
-    for series, levels in halves.items():
-        runs = [
-            _run(level_db, [trace for trace in pair if trace is not None])
-            for level_db, found in levels.items()
-            for pair in (*zip_longest(found["a"], found["b"]), *zip(found[""]))
-        ]
+        by_series[title.series][_level_db(path, title, options)].append(in_uv)
+    for series, levels in by_series.items():
+        runs = [_run(db, pair) for db, found in levels.items() for pair in _pairs(found)]
         yield Part(series=series, runs=runs, notices=notices)
+
+
+def _pairs(traces: list[_Trace]) -> list[list[_Trace]]:
+    """Opposite polarities pair first, since their mean has no microphonic; then A with B."""
+    opposite = zip(
+        *([trace for trace in traces if trace.title.polarity == name] for name in ("rar", "con")),
+        strict=False,
+    )
+    pairs = [list(pair) for pair in opposite]
+    left = [trace for trace in traces if not any(trace in pair for pair in pairs)]
+    a, b, alone = ([trace for trace in left if trace.title.half == half] for half in ("a", "b", ""))
+    return pairs + [list(filter(None, pair)) for pair in (*zip_longest(a, b), *zip(alone))]
 
 
 def _level_db(path: Path, title: Title, options: ReadOptions) -> float:
@@ -186,9 +193,12 @@ def _level_db(path: Path, title: Title, options: ReadOptions) -> float:
 
 def _run(level_db: float, traces: Sequence[_Trace]) -> StoredRun:
     kept = ~np.isnan([trace.values for trace in traces]).any(axis=0)
+    polarities = {trace.title.polarity for trace in traces}
     return StoredRun(
         level_db=level_db,
         times_ms=traces[0].times_ms[kept],
         a_uv=traces[0].values[kept],
         b_uv=traces[1].values[kept] if len(traces) > 1 else None,
+        opposite_polarities=polarities == {"rar", "con"},
+        one_polarity=None if "" in polarities else polarities in ({"rar"}, {"con"}),
     )

@@ -15,6 +15,9 @@ _WITH_DB = re.compile(rf"(?<![\d.]){_VALUE}[\s_]*db{LEVEL_UNIT}(?P<half>[ab])?(?
 _BARE = re.compile(rf"^[\s_{TAKEN}]*{_VALUE}{LEVEL_UNIT}(?P<half>[ab])?(?![^\W_])", re.I)
 _UNIT = re.compile(r"[(\[]\s*(\w{1,10})\s*[)\]]|(?<![a-z])([mn\u00b5\u03bcu]v|v)\s*$", re.I)
 _ATTENUATION = re.compile(r"(?<![a-z])att(?:en(?:uation)?|n)?(?![a-z])\.?", re.I)
+_POLARITY = re.compile(
+    r"(?<![a-z])(?:rar(?:e|efaction)?|con(?:d|densation)?|alt(?:ernating)?)(?![a-z])\.?", re.I
+)
 _FILLER = re.compile(r"(?<![a-z])(?:level|abr|avg|average|mean)(?![a-z])|[(\[]\W*[)\]]", re.I)
 
 
@@ -25,6 +28,8 @@ class Title:
     is_attenuation: bool
     half: str
     """`a`, `b`, or empty for a single trace."""
+    polarity: str
+    """`rar`, `con` or `alt`; empty if the title names none."""
     unit: Unit | None
     hyphenated: bool
     """A hyphen joins the level to a word before it, and may or may not be a minus sign."""
@@ -43,6 +48,7 @@ def _title(title: str) -> Title | None:
     text = Text(title[:200])
     unit = text.take(_UNIT, lambda match: unit_named(match[1] or match[2]))
     is_attenuation = bool(text.take(_ATTENUATION, bool))
+    polarity = text.take(_POLARITY, lambda match: match[0][:3].lower())
     series = text.take_series()
     text.drop_repeat_marks()
     text.text = _FILLER.sub(TAKEN, text.text)
@@ -68,6 +74,7 @@ def _title(title: str) -> Title | None:
         decibels=decimal(match["sign"] + match["level"]),
         is_attenuation=is_attenuation,
         half=half.lower(),
+        polarity=polarity or "",
         unit=unit,
         hyphenated=match["sign"] == "-" and bool(before[-1:].strip(" _")),
     )
