@@ -10,7 +10,7 @@ from abrd.analysis.profiles import Profile
 from abrd.analysis.series_warnings import misplaced_ms, notices
 from abrd.analysis.threshold import settled
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.waves.marking import WAVES, Marked, mark, unmarked
+from abrd.analysis.waves.marking import WAVES, Marked, intervals_of, mark, unmarked
 from abrd.analysis.waves.named_series import outline_of
 from abrd.analysis.waves.outline import Outline
 from abrd_protocol.marks import Marks
@@ -53,10 +53,13 @@ def analyze_series(traces: Sequence[LevelTraces], profile: Profile) -> Result:
     levels = [LevelResult.model_validate(dict(unmarked(t.level_db)) | unusable) for t in traces]
     warnings: list[Notice] = []
     unexplained_db: list[float] = []
+    doubted: dict[float, str] = {}
     if stored := store(traces, profile):
         marked, offset_ms = _mark(stored)
         judged, unexplained_db = judge(marked.series, marked.marks, misplaced=offset_ms is not None)
         levels, warnings = _in_order(traces, stored, judged, levels), notices(marked, offset_ms)
+        if doubt := marked.series.doubt:
+            doubted = dict.fromkeys(stored.levels_db, doubt.reason)
     result = Result(
         threshold=Threshold(),
         sweeps_total=None,
@@ -64,17 +67,24 @@ def analyze_series(traces: Sequence[LevelTraces], profile: Profile) -> Result:
         unit=profile.unit,
         warnings=warnings,
     )
-    return settled(result, unexplained_db=unexplained_db)
+    return settled(result, doubted=doubted, unexplained_db=unexplained_db)
 
 
 def _mark(stored: Stored) -> tuple[Marked, float | None]:
-    """With how far time zero seems to be off, if it does. The waves then get no names."""
+    """With how far time zero seems to be off, if it does. Only a nerve's waves keep their names."""
     marked = mark(stored)
-    if (offset_ms := misplaced_ms(stored, marked)) is None:
+    offset_ms, doubt = misplaced_ms(stored, marked), marked.series.doubt
+    if offset_ms is None and doubt is None:
         return marked, None
-    nameless = dict.fromkeys((*WAVES, "intervals"))
-    marks = [each.model_copy(update=nameless) for each in marked.marks]
+    kept = doubt.waves if doubt and offset_ms is None else ()
+    marks = [_with_only(kept, each) for each in marked.marks]
     return replace(marked, marks=marks, swapped=False), offset_ms
+
+
+def _with_only(waves: Sequence[str], marks: Marks) -> Marks:
+    marks = marks.model_copy(update={name: None for name in WAVES if name not in waves})
+    intervals = intervals_of(marks.wave_i, marks.wave_iii, marks.wave_v)
+    return marks.model_copy(update={"intervals": intervals})
 
 
 def _in_order(

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from abrd.analysis.hearing import FLAT
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.stored.series import LOG_SERIES_LIMIT, WeighedSeries
 from abrd.analysis.presence.stored.time_axis import Stored, store
 from abrd.analysis.profiles import Profile
 from abrd.analysis.traces import LevelTraces
-from abrd.analysis.waves.marking import WAVES, Marked
-from abrd_protocol.marks import Marks, Wave
+from abrd.analysis.waves.marking import Marked
+from abrd_protocol.marks import Marks
 from abrd_protocol.results import Notice
 
 MESSAGES = {
@@ -26,11 +27,8 @@ MESSAGES = {
     "electrode.",
     "microphonic": "A cochlear microphonic with no brainstem response. Repeat with the tube "
     "clamped.",
-    "later_waves_missing": "Wave I is there, but the later waves are missing. The cochlea "
-    "responds; that does not show that the sound reaches the brainstem.",
 }
 MUSCLE_OVER_RESPONSE = 1.5
-CLEAR_ERRORS = 12.0
 FADED_SHARE, FADED_SPAN_DB = 0.5, 20.0
 SEARCHED_LEVELS, MOST_OFFSETS = 8, 32
 OFFSET_SHARE = 1 / 3
@@ -74,7 +72,8 @@ def _earlier(level: LevelTraces, offset_ms: float) -> LevelTraces:
 
 def notices(marked: Marked, offset_ms: float | None) -> list[Notice]:
     series = marked.series
-    found = [each.notice for each in (series.constant, series.echo) if each]
+    doubts = dict.fromkeys((FLAT if series.constant else None, series.doubt))
+    found = [each.notice for each in doubts if each]
     if marked.swapped:
         found.append(_notice("swapped_leads"))
     if offset_ms is not None:
@@ -84,31 +83,18 @@ def notices(marked: Marked, offset_ms: float | None) -> list[Notice]:
         found.append(_notice("fading_response"))
     if scale := _odd_scale(series):
         found.append(_notice("implausible_scale", scale=scale))
-    return found + list(_of_the_ear(series, marked.marks))
+    return found + list(_of_the_ear(marked.marks))
 
 
 def _notice(code: str, level_db: float | None = None, **words: str) -> Notice:
     return Notice(code=code, message=MESSAGES[code].format(**words), level_db=level_db)
 
 
-def _of_the_ear(series: WeighedSeries, marks: Sequence[Marks]) -> Iterator[Notice]:
+def _of_the_ear(marks: Sequence[Marks]) -> Iterator[Notice]:
     if found := [each.level_db for each in marks if _muscle_dominates(each)]:
         yield _notice("muscle_wave", max(found))
     if found := [m.level_db for m in marks if m.microphonic and m.microphonic.without_response]:
         yield _notice("microphonic", max(found))
-    setting = series.stored.setting
-    # Where wave V is small, its absence means little.
-    later = WAVES[-1:] if NORMS[setting.profile.name].counted_from == "V" else WAVES[1:]
-    found = [m.level_db for m in marks if _clear(m.wave_i) and setting.bank.covers(m.level_db)]
-    if found and not any(getattr(each, wave) for each in marks for wave in later):
-        yield _notice("later_waves_missing", max(found))
-
-
-def _clear(wave: Wave | None) -> bool:
-    """So clear that a far smaller wave would show beside it."""
-    return wave is not None and wave.amplitude_nv > CLEAR_ERRORS * (
-        wave.amplitude_uncertainty_nv or 0
-    )
 
 
 def _muscle_dominates(marks: Marks) -> bool:

@@ -41,9 +41,9 @@ def settle(
         )
     if loudest_db is not None and "present" not in standing().values():
         below = [
-            db for db, verdict in standing().items() if verdict == "absent" and db < loudest_db
+            db for db, verdict in standing().items() if verdict == "absent" and db <= loudest_db
         ]
-        reason = "silent by itself, but a louder level holds something unexplained"
+        reason = "silent by itself, but this or a louder level holds something unexplained"
         set_aside |= dict.fromkeys(below, reason)
     return Settled(threshold_of(standing()), set_aside)
 

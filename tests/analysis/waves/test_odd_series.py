@@ -152,7 +152,7 @@ def test_wave_i_alone_is_marked_and_warned_of():
         return level_db / 200 * (subject.bump(at_ms, 0.2) - 0.5 * subject.bump(at_ms + 0.6, 0.3))
 
     result = subject.result(subject.levels((80, 70, 60), wave_i))
-    assert (verdicts(result), codes(result)) == ("ppp", ["later_waves_missing"])
+    assert (verdicts(result), codes(result)) == ("iii", ["later_waves_missing"])
     assert [v.wave_i.latency_ms for v in result.levels] == pytest.approx([1.6, 1.7, 1.8], abs=0.1)
     assert not any(level.wave_v or level.wave_iii for level in result.levels)
 

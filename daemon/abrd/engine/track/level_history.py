@@ -1,6 +1,7 @@
 """A run's levels taken together: the verdicts that stand, and the threshold."""
 
-from abrd.analysis.presence.interference.steady import Levels, Steady
+from abrd.analysis.hearing import FLAT, Doubt, doubt_of, passes_for_a_response
+from abrd.analysis.presence.interference.steady import Levels
 from abrd.analysis.threshold import settle
 from abrd.analysis.traces import LevelTraces
 from abrd.engine.track.belief import Belief
@@ -18,7 +19,7 @@ class LevelHistory:
         self._marks = marks
         self.levels: dict[float, Level] = {}
         self.threshold = Threshold()
-        self._shared: Steady | None = None
+        self._doubts: dict[float, Doubt] = {}
         self._standing: dict[float, Ruling] = {}
         self._believed: dict[float, Floats] = {}
         self._belief = Belief.of_levels({})
@@ -75,35 +76,38 @@ class LevelHistory:
 
     def _reconciled(self) -> tuple[dict[float, Ruling], Threshold]:
         decisions = {db: level.decision for db, level in self.levels.items() if level.decision}
-        self._shared = steady = self._steady()
+        self._doubts = self._not_hearing(decisions)
+        early_db = [db for db, doubt in self._doubts.items() if doubt.waves]
         threshold, set_aside = settle(
             {db: decision.verdict for db, decision in decisions.items()},
-            doubted=dict.fromkeys(steady.levels_db, steady.reason) if steady else None,
-            unexplained_db=[db for db in decisions if self.levels[db].holds_something],
+            doubted={db: doubt.reason for db, doubt in self._doubts.items()},
+            unexplained_db=[db for db in decisions if self.levels[db].holds_something] + early_db,
             likeliest_db=lambda: self.belief().edge_db(),
         )
         overruled = {db: Ruling("inconclusive", reason) for db, reason in set_aside.items()}
         return decisions | overruled, threshold
 
-    def _steady(self) -> Steady | None:
-        if not any(level.verdict == "present" for level in self.levels.values()):
-            return None
-        known = [
-            level for level in self._loudest_first() if level.detector.sums.count >= MIN_SWEEPS
-        ]
-        averages = {
-            level.level_db: average for level in known if (average := level.detector.average())
-        }
-        if len(averages) < 2:
-            return None
-        levels = Levels(list(averages), list(averages.values()), known[0].setting)
-        loudest = self.levels[max(averages)].detector.response()
-        constant = None if self._marks else levels.constant()
-        return constant or (levels.like_the_sound(loudest) if loudest else None)
+    def _not_hearing(self, decisions: dict[float, Ruling]) -> dict[float, Doubt]:
+        """What each level holds in place of hearing, where it holds such a thing."""
+        known = [each for each in self._loudest_first() if each.detector.sums.count >= MIN_SWEEPS]
+        averages = {each.level_db: found for each in known if (found := each.detector.average())}
+        if averages.keys().isdisjoint(decisions):
+            return {}
+        present_db = [db for db in averages if self.levels[db].verdict == "present"]
+        setting, doubts = known[0].setting, {}
+        if present_db and not self._marks:
+            steady = Levels(list(averages), list(averages.values()), setting).constant()
+            if steady and passes_for_a_response(steady, averages[present_db[-1]], setting):
+                doubts = dict.fromkeys(steady.levels_db, FLAT)
+        left_db = [db for db in present_db if db not in doubts]
+        one_polarity = any(each.detector.sums.one_polarity for each in known)
+        if doubt := doubt_of(averages, left_db, setting, one_polarity=one_polarity):
+            doubts |= dict.fromkeys(left_db or [max(averages)], doubt)
+        return doubts
 
     def notices(self) -> list[Notice]:
-        """Of what the levels share that is no response. A further level may clear it."""
-        return [self._shared.notice] if self._shared else []
+        """Of what the levels hold that is not hearing. A further level may clear it."""
+        return [doubt.notice for doubt in dict.fromkeys(self._doubts.values())]
 
     def traces(self) -> list[LevelTraces]:
         found = (level.traces(self.verdict(level.level_db)) for level in self._loudest_first())

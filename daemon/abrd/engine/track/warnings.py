@@ -33,7 +33,7 @@ class Notices:
             events += self.warn("many_rejected", message, level.level_db)
         if level.finding.too_quiet and level.accepted > MIN_SWEEPS:
             events += self.warn("too_quiet", level.doubt(), level.level_db)
-        # A lone wave I is part of a response until the marks show that no other follows.
+        # An early wave may be part of a response, until all levels show that no other follows.
         if (source := level.finding.impostor) and source != "nerve":
             what, remedy = ADVICE[source]
             message = f"the average seems to hold {what}, which is not taken for a response"

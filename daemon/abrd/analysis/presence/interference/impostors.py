@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from abrd.analysis.norms import NORMS, wave_v_norm
 from abrd.analysis.presence.interference.mains import MAINS_HZ
 from abrd.analysis.presence.model.likelihood import Family, Features, NoiseCovariance, log_sum
+from abrd.analysis.presence.model.priors import SketchBank
 from abrd.analysis.presence.model.repertoire import REPERTOIRES
 from abrd.analysis.presence.model.space import Space, Waves, bumps, gaussian, high_passed
 from abrd.analysis.profiles import Profile
@@ -17,12 +18,16 @@ from abrd_drivers.sound.stimuli import length_ms
 from abrd_protocol.arrays import Floats
 from abrd_protocol.model import centre_frequency_hz
 
-Source = Literal["artefact", "hum", "muscle", "microphonic", "nerve"]
+Source = Literal["artefact", "baseline", "hum", "muscle", "microphonic", "nerve"]
 
 ADVICE: dict[Source, tuple[str, str]] = {
     "artefact": (
         "a stimulus artefact or sync leak",
         "move the transducer and sync wires away from the electrode leads",
+    ),
+    "baseline": (
+        "a tilted or bowed baseline",
+        "check the electrodes, and lay the leads away from the chest",
     ),
     "hum": (
         "a steady tone or mains hum locked to the stimuli",
@@ -36,7 +41,7 @@ ADVICE: dict[Source, tuple[str, str]] = {
         "ringing that follows the stimulus, such as a cochlear microphonic",
         "record with alternating polarity",
     ),
-    "nerve": ("wave I with no later wave", "the sound may not reach the brainstem"),
+    "nerve": ("an early wave with no later one", "the sound may not reach the brainstem"),
 }
 
 TAILS_MS = np.array((0.25, 0.5, 1.0, 2.0, 4.0, 8.0))
@@ -44,8 +49,8 @@ AMPLIFIER_HIGH_PASSES = ((30, 1), (30, 2), (100, 1), (100, 2), (150, 2), (300, 1
 HUM_HARMONICS = {1: 1.0, 2: 0.1, 3: 0.3, 4: 0.03, 5: 0.15, 7: 0.07, 9: 0.03}
 MUSCLE_WIDTHS_MS, MUSCLE_LOBES_SHARE, MUSCLE_WAKE_SHARE = (0.8, 1.2), 0.25, 0.04
 MUSCLE_KHZ = 0.15
-MICROPHONIC_HZ = np.arange(500.0, 2500.0, 100.0)
-WAVE_I_LATER_MS = (-0.3, 1.2)
+MICROPHONIC_HZ = np.geomspace(500.0, 2500.0, 12)
+WAVE_WIDTHS = (0.6, 1.0, 1.6)
 MISFIT = 0.01
 """No family describes its source exactly: this share of a large one may have any shape."""
 STRENGTHS = 4.0 ** np.arange(1, 13)
@@ -70,6 +75,8 @@ class NoiseHypothesis:
     """Each one's covariance."""
     log_cost: float = 0.0
     """The price of having chosen their strengths."""
+    log_gain: float = 0.0
+    """The evidence for them against noise alone."""
 
     @property
     def log_alone(self) -> float:
@@ -85,6 +92,7 @@ def impostors(
         ("artefact", _tails),
         ("artefact", _rebounds),
         ("artefact", partial(_onset, max(repertoire.artefact_ms, space.times_ms[0]))),
+        ("baseline", partial(_arches, profile.window_ms[1])),
         *(("hum", partial(_hum, mains_hz)) for mains_hz in MAINS_HZ),
     ]
     if repertoire.muscle_ms is not None:
@@ -93,8 +101,6 @@ def impostors(
             drawn.append(("muscle", partial(_muscle, span_ms)))
     if repertoire.microphonic_ms is not None:
         drawn.append(("microphonic", partial(_ringing, repertoire.microphonic_ms)))
-    if NORMS[profile.name].counted_from == "V":
-        drawn.append(("nerve", partial(_wave_i, profile)))
     frequency_hz = centre_frequency_hz(profile.stimulus)
     if frequency_hz is not None and frequency_hz < 1.2 * space.frequencies_hz[-1]:
         drawn.append(("microphonic", partial(_burst, frequency_hz, length_ms(profile.stimulus))))
@@ -105,6 +111,43 @@ def impostors(
         for source, waves in drawn
         if source in sources
     ]
+
+
+def early_waves(
+    space: Space, bank: SketchBank, profile: Profile, level_db: float
+) -> list[Impostor]:
+    """A person's waves up to III, which show no wave V. An animal's response is no later."""
+    norms = NORMS[profile.name]
+    if norms.counted_from != "V":
+        return []
+    wave_iii = round((wave_v_norm(profile, level_db)[0] - norms.iii_v_ms) / norms.wave_width_ms)
+    return [_peaks(space, bank, norms.wave_width_ms, range(1, wave_iii + 3), WAVE_WIDTHS[:2])]
+
+
+def lone_waves(space: Space, bank: SketchBank, profile: Profile) -> list[Impostor]:
+    """One wave at each time from the sound until wave III, or as late as an animal's wave I."""
+    norms = NORMS[profile.name]
+    last = round((wave_v_norm(profile, np.inf)[0] - norms.iii_v_ms) / norms.wave_width_ms)
+    spans = (range(first, first + 3) for first in range(2, last + 1, 2))
+    return [_peaks(space, bank, norms.wave_width_ms, span, WAVE_WIDTHS) for span in spans]
+
+
+@lru_cache(maxsize=256)
+def _peaks(
+    space: Space, bank: SketchBank, width_ms: float, span: range, widths: tuple[float, ...]
+) -> Impostor:
+    """Peaks with and without a trough. `span` and `widths` count in a usual wave's width."""
+    peaks_ms = width_ms * np.arange(span[0], span[-1] + 0.5, 0.5)
+
+    def drawn(times_ms: Floats) -> Floats:
+        rows = []
+        for own_ms in width_ms * np.array(widths):
+            peaks = bumps(times_ms, peaks_ms, own_ms)
+            troughs = bumps(times_ms, peaks_ms + 2.6 * own_ms, 1.4 * own_ms)
+            rows += [peaks - 0.5 * troughs, 0.5 * peaks]
+        return np.vstack(rows)
+
+    return Impostor("nerve", _family(space.covariance(partial(_amplified, drawn)), bank.texture))
 
 
 def again(found: dict[Source, Floats], texture: Floats) -> Impostor:
@@ -140,12 +183,16 @@ def accounts(
         with_it = replace(average, colour=colour)
         cost = last.log_cost + max(with_it.log_noise - log_density, 0.0)
         parts = (*last.parts, (impostor.source, part))
-        found.append(NoiseHypothesis(average=with_it, parts=parts, log_cost=cost))
-        # One that explains nothing by itself will not do so beside another.
+        gain = with_it.log_noise - cost - average.log_noise
+        found.append(NoiseHypothesis(average=with_it, parts=parts, log_cost=cost, log_gain=gain))
+        # One that explains nothing by itself will not do so beside another. Early waves with more
+        # of their kind, or with ringing, would add up to a whole response.
         left = [
             other
             for other, (log_other, _) in zip(left, fits, strict=False)
-            if other is not impostor and log_other > last.average.log_noise
+            if other is not impostor
+            and log_other > last.average.log_noise
+            and {other.source, impostor.source} not in ({"nerve"}, {"nerve", "microphonic"})
         ]
     return found
 
@@ -165,20 +212,30 @@ def _tails(times_ms: Floats) -> Floats:
     return np.asarray(np.exp(-np.maximum(times_ms, 0) / TAILS_MS[:, None]) * (times_ms >= 0))
 
 
-def _rebounds(times_ms: Floats) -> Floats:
-    """What an amplifier's own high-pass makes of a pulse."""
+def _amplified(waves: Waves, times_ms: Floats) -> Floats:
+    """What each usual high-pass of an amplifier makes of each wave."""
     step_ms = times_ms[1] - times_ms[0]
     lead_in = max(0, int(np.ceil((times_ms[0] + 1) / step_ms)))
     axis_ms = times_ms[0] + np.arange(-lead_in, len(times_ms)) * step_ms
-    pulses = bumps(axis_ms, np.array((-0.6, 0.2)), 0.15)
-    waves = np.vstack([high_passed(pulses, axis_ms, *design) for design in AMPLIFIER_HIGH_PASSES])
+    drawn = waves(axis_ms)
+    filtered = [high_passed(drawn, axis_ms, *design) for design in AMPLIFIER_HIGH_PASSES]
+    return np.vstack(filtered)[:, lead_in:]
+
+
+def _rebounds(times_ms: Floats) -> Floats:
+    """What an amplifier's own high-pass makes of a pulse."""
+    waves = _amplified(partial(bumps, centres_ms=np.array((-0.6, 0.2)), width_ms=0.15), times_ms)
     # Only what outlasts the first millisecond matters, so that is what sets each wave's scale.
-    waves /= np.abs(waves[:, axis_ms >= 1]).max(axis=1, keepdims=True)
-    return waves[:, lead_in:]
+    return np.asarray(waves / np.abs(waves[:, times_ms >= 1]).max(axis=1, keepdims=True))
 
 
 def _onset(until_ms: float, times_ms: Floats) -> Floats:
     return bumps(times_ms, np.arange(until_ms - 2, until_ms, 0.05), 0.05)
+
+
+def _arches(window_ms: float, times_ms: Floats) -> Floats:
+    """Bumps so broad that the window sees only a tilt and a bow, as of drift or a heartbeat."""
+    return bumps(times_ms, window_ms * np.arange(-0.25, 1.3, 0.25), window_ms / 3)
 
 
 def _hum(mains_hz: float, times_ms: Floats) -> Floats:
@@ -203,17 +260,12 @@ def _muscle(span_ms: Floats, times_ms: Floats) -> Floats:
     return np.vstack((*typical, MUSCLE_LOBES_SHARE * lobes, MUSCLE_WAKE_SHARE * wake))
 
 
-def _wave_i(profile: Profile, times_ms: Floats) -> Floats:
-    loudest_ms = wave_v_norm(profile, np.inf)[0] - NORMS[profile.name].i_v_ms
-    peaks_ms = loudest_ms + np.arange(*WAVE_I_LATER_MS, 0.1)
-    return bumps(times_ms, peaks_ms, 0.22) - 0.6 * bumps(times_ms, peaks_ms + 0.65, 0.3)
-
-
 def _ringing(decay_ms: float, times_ms: Floats) -> Floats:
+    """A click's, which dies away, or that of a pip which nobody has named."""
     phases = 2 * np.pi * np.outer(MICROPHONIC_HZ, times_ms / 1000)
     envelope = np.exp(-np.maximum(times_ms, 0) / decay_ms) * (times_ms >= 0)
-    waves: Floats = np.vstack((np.sin(phases), np.cos(phases))) * envelope
-    return waves
+    bursts = (0.3 * _burst(hz, length_ms(f"pip{hz:.0f}"), times_ms) for hz in MICROPHONIC_HZ)
+    return np.vstack((np.sin(phases) * envelope, np.cos(phases) * envelope, *bursts))
 
 
 def _burst(frequency_hz: float, pip_ms: float, times_ms: Floats) -> Floats:

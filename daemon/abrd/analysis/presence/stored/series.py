@@ -6,10 +6,13 @@ The evidence of the levels therefore multiplies. No size is assumed but the seri
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import expit
 
+from abrd.analysis.hearing import Doubt, doubt_of, passes_for_a_response
 from abrd.analysis.presence.interference.impostors import Impostor, accounts, again
 from abrd.analysis.presence.interference.steady import Levels, Steady
 from abrd.analysis.presence.model.likelihood import NoiseCovariance, as_shares
@@ -48,8 +51,13 @@ class WeighedSeries:
         self.noise = self._noise(unshared(stored.features, stored.setting) ** 2)
         self.constant = self._unrefuted(self._levels(stored.features).constant())
         """What is the same at every level. It is taken off before anything is weighed."""
+        self.only_constant = False
+        """True if every level holds that wave alone, and it could pass for a response."""
         if self.constant:
             self._features = stored.features - self.constant.features
+            if len(self.constant.levels_db) == len(stored.levels):
+                typical = self.noise.average(len(stored.levels) // 2, self.constant.features)
+                self.only_constant = passes_for_a_response(self.constant, typical, stored.setting)
         self.readings = self._follow()
         if not stored.paired.all():
             self.noise = self._noise(np.array([_left_power(each) for each in self.readings]))
@@ -57,14 +65,22 @@ class WeighedSeries:
         self.log_evidence = float(np.cumsum(self._logs).max())
         self.log_by_level = self._logs
         count = responding_count(self._logs)
-        loudest = self.readings[0].response
-        echo = self._levels(self._features).like_the_sound(loudest) if count else None
-        self.echo = self._unrefuted(echo)
-        """What seemed a response, but keeps its timing while it grows like the sound."""
-        self.only_constant = bool(
-            self.constant and len(self.constant.levels_db) == len(stored.levels)
+        self.present = self._settle(0 if self.only_constant else count)
+
+    @cached_property
+    def doubt(self) -> Doubt | None:
+        """Why what the traces hold is not hearing. The sweeps' "present" has passed this rule."""
+        if any(level.verdict == "present" for level in self.stored.levels):
+            return None
+        levels_db = self.stored.levels_db
+        averages = [reading.weighing.average for reading in self.readings]
+        responding_db = list(compress(levels_db, self.present))
+        return doubt_of(
+            dict(zip(levels_db, averages, strict=True)),
+            responding_db,
+            self.stored.setting,
+            one_polarity=self.stored.one_polarity,
         )
-        self.present = self._settle(0 if self.echo or self.only_constant else count)
 
     @property
     def _logs(self) -> Floats:

@@ -37,6 +37,12 @@ class Stored:
     def levels_db(self) -> list[float]:
         return [level.level_db for level in self.levels]
 
+    @property
+    def one_polarity(self) -> bool | None:
+        """None unless every level says the same."""
+        stated = {level.one_polarity for level in self.levels}
+        return stated.pop() if len(stated) == 1 else None
+
     def changed(self, change: Callable[[int, Floats], Floats]) -> "Stored":
         """`change` gets a level's index and each of its traces."""
         levels = [
@@ -88,8 +94,7 @@ def _setting(profile: Profile, first: int, last: int, top_hz: float) -> Setting:
     # The grid reaches back to the sound, since that is where artefacts begin.
     grid = Grid(start_ms=0.0, sample_rate_hz=RATE_HZ, size=last + 1)
     space = Space(grid, (1000 * first / RATE_HZ, np.inf), top_hz)
-    # Here wave I alone is a response: it is marked, and a warning says what is missing.
-    return Setting.of(space, profile, ADVICE.keys() - {"nerve"})
+    return Setting.of(space, profile, ADVICE)
 
 
 def _span_ms(level: LevelTraces, window_ms: tuple[float, float]) -> tuple[float, float] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import detrend
 
 from abrd.analysis.figures import statistics
+from abrd.analysis.hearing import FLAT
 from abrd.analysis.norms import NORMS
 from abrd.analysis.presence.model.likelihood import as_shares
 from abrd.analysis.presence.stored.series import WeighedSeries
@@ -78,10 +79,10 @@ def _absent_size_uv(series: WeighedSeries) -> float:
 def _held(series: WeighedSeries, index: int, marks: Marks) -> str:
     """What a level with no response holds that might be one."""
     reading = series.readings[index]
-    if series.constant and series.only_constant:
-        return series.constant.reason
-    if series.echo and reading.log_evidence > 0:
-        return series.echo.reason
+    if series.only_constant:
+        return FLAT.reason
+    if series.doubt and series.doubt.waves and index == 0:
+        return series.doubt.reason
     if marks.muscle_wave:
         return "only a muscle wave, which is no brainstem response"
     if reading.log_evidence > LOG_HINT:
