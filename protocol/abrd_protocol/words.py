@@ -21,6 +21,7 @@ NOTICE_TITLES = {
     "lead_off": "Electrode off",
     "left_out": "Tracks left out",
     "locked_artefact": "Stimulus artefact",
+    "locked_baseline": "Bowed baseline",
     "locked_hum": "Locked hum",
     "locked_microphonic": "Locked microphonic",
     "locked_muscle": "Locked muscle wave",

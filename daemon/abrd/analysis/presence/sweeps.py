@@ -11,6 +11,7 @@ from abrd.analysis.presence.interference.impostors import (
     NoiseHypothesis,
     Source,
     accounts,
+    early_waves,
 )
 from abrd.analysis.presence.model.likelihood import Features, as_shares
 from abrd.analysis.presence.model.priors import Prior, Response
@@ -137,6 +138,7 @@ class Detector:
                 for each in setting.impostors
                 if each.source != "microphonic" or sums.one_polarity
             ]
+            possible += early_waves(setting.space, setting.bank, setting.profile, self._level_db)
             pick = setting.tones.strongest if setting.tones else None
             weighing = Weighing(setting, prior, accounts(average, possible, pick))
         log_present = weighing.log_evidence

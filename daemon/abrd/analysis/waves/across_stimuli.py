@@ -53,7 +53,7 @@ def _named_again(
     marks = {each.level_db: each for each in mark(stored, ear_late_ms).marks}
     levels = [
         level.model_copy(update={name: getattr(marks[level.level_db], name) for name in fields})
-        if level.waves
+        if level.waves and level.verdict == "present"
         else level
         for level in result.levels
     ]

@@ -48,13 +48,9 @@ def sequential(finding: Finding, limits: Limits) -> Ruling | None:
 
 
 def holds_something(finding: Finding) -> bool:
-    """Something that may come from hearing, as a muscle wave and a lone wave I do."""
+    """Something that may come from hearing, as a muscle wave does."""
     hinted = finding.log_present > math.log(NO_HINT_LIMIT)
-    return (
-        hinted
-        or finding.unexplained
-        or not {finding.impostor, finding.rival}.isdisjoint(("muscle", "nerve"))
-    )
+    return hinted or finding.unexplained or "muscle" in (finding.impostor, finding.rival)
 
 
 def uk(

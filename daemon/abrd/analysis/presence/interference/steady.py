@@ -1,8 +1,4 @@
-"""What keeps its timing from level to level, and so is no response.
-
-A response comes later as it shrinks. A ripple from the rig is the same at every level, and an
-artefact grows like the sound.
-"""
+"""A wave that is the same at every level, such as a ripple from the rig, and so is no response."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from abrd.analysis.presence.model.likelihood import Features
-from abrd.analysis.presence.model.priors import Response
 from abrd.analysis.presence.model.weighing import Setting
 from abrd_protocol.arrays import Floats
-from abrd_protocol.results import Notice
 
-SAME, LIKE_THE_SOUND = 0.0, 1.0
 RESPONSE_GROWTHS = np.array((0.08, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5))
 """In dB of size for each dB of sound."""
 RESPONSE_DELAYS = np.array((0.2, 0.35, 0.5, 0.75, 1.0, 1.4, 2.0))
@@ -34,26 +27,6 @@ class Steady:
     levels_db: tuple[float, ...]
     """Those that hold this and nothing else."""
     features: Floats
-    growth: float
-
-    @property
-    def reason(self) -> str:
-        if self.growth == SAME:
-            return "one wave is the same at every level"
-        return "a wave keeps its timing while it grows like the sound"
-
-    @property
-    def notice(self) -> Notice:
-        if self.growth == SAME:
-            code, advice = "same_at_every_level", "It may come from the rig, or from another sound."
-        else:
-            code, advice = (
-                "grows_like_sound",
-                "Repeat with the sound's path blocked.",
-            )
-        return Notice(
-            code=code, message=f"{self.reason.capitalize()}, so it is no response. {advice}"
-        )
 
 
 class Levels:
@@ -78,27 +51,16 @@ class Levels:
             span_db = self._levels_db[first] - self._levels_db[-1]
             if span_db < LEAST_SPAN_DB:
                 continue
-            if wider := self._steady(slice(first, None), SAME):
+            if wider := self._steady(slice(first, None)):
                 found = wider
             elif found or span_db > FIRST_SEEN_DB:
                 break
         return found
 
-    def like_the_sound(self, loudest: Response) -> Steady | None:
-        """A wave that passed for the loudest level's response, and only shrinks with the sound."""
-        average = self._averages[0]
-        # Beside a large artefact, a true response would go unnoticed here.
-        is_impostor = average.energy(loudest.features) < average.energy(
-            average.features - loudest.features
-        ) - len(average.features)
-        if len(self._levels_db) < 2 or is_impostor:
-            return None
-        return self._steady(slice(None), LIKE_THE_SOUND)
-
-    def _steady(self, rows: slice, growth: float) -> Steady | None:
+    def _steady(self, rows: slice) -> Steady | None:
         below_db = self._levels_db[rows][0] - self._levels_db[rows]
         features, weights = self._features[rows], self._weights[rows]
-        (wave,), (energy,) = self._stack(features[:, None], weights, below_db, growth)
+        (energy,) = self._energies(features[:, None], weights, below_db, 0.0)
         count = self._averages[0].dimensions or features.shape[1]
         if energy < count or (energy - count - count * np.log(energy / count)) / 2 < LOG_VISIBLE:
             return None
@@ -107,7 +69,7 @@ class Levels:
         misfit = max((whole - energy) / (count * (len(features) - 1)), 1.0)
         if misfit > MOST_MISFIT:
             return None
-        middle_db = below_db - np.average(below_db, weights=weights * _gains(below_db, growth) ** 2)
+        middle_db = below_db - np.average(below_db, weights=weights)
         delays = np.outer(middle_db, (0, *RESPONSE_DELAYS)) * self._later_ms_per_db
         moved = np.array(
             [self._space.shifted(own, -ms) for own, ms in zip(features, delays, strict=True)]
@@ -116,22 +78,21 @@ class Levels:
         norms = np.linalg.norm(moved @ self._whitener, axis=2, keepdims=True) + 1e-300
         moved *= norms[:, :1] / norms
         for other in RESPONSE_GROWTHS:
-            energies = self._stack(moved, weights, below_db, other)[1]
+            energies = self._energies(moved, weights, below_db, other)
             moving = energies[1:][0.6 * other <= RESPONSE_DELAYS].max()
             # It must beat every response that moves, and lose clearly to no other growth.
             leads = (energy - np.array((moving, energies[0]))) / (2 * misfit)
             if leads[0] < LOG_LEAD or leads[1] < -LOG_SHORTFALL:
                 return None
-        return Steady(tuple(self._levels_db[rows].tolist()), wave, growth)
+        # Under a large wave, the louder of these levels may still hold a small response.
+        quiet = slice(-max(len(features) // 2, LEAST_LEVELS), None)
+        wave = np.average(features[quiet], axis=0, weights=weights[quiet])
+        return Steady(tuple(self._levels_db[rows].tolist()), wave)
 
-    def _stack(
+    def _energies(
         self, features: Floats, weights: Floats, below_db: Floats, growth: float
-    ) -> tuple[Floats, Floats]:
-        """The one wave that fits levels x variants x features best, and the energy it explains."""
-        gains = _gains(below_db, growth)
+    ) -> Floats:
+        """What one wave that grows like this explains of levels x variants x features."""
+        gains = 10 ** (-growth * below_db / 20)
         waves = np.tensordot(weights * gains, features, 1) / (weights @ gains**2)
-        return waves, np.sum((waves @ self._whitener) ** 2, axis=1) * (weights @ gains**2)
-
-
-def _gains(below_db: Floats, growth: float) -> Floats:
-    return np.asarray(10 ** (-growth * below_db / 20))
+        return np.asarray(np.sum((waves @ self._whitener) ** 2, axis=1) * (weights @ gains**2))
