@@ -17,6 +17,7 @@ from support.in_process import run
 from support.lab_files import mouse, write_table
 from support.needs import need_program
 from support.simulated_series import Recorder
+from support.stored import read_series
 
 MOUSE = ("--profile", "mouse")
 
@@ -42,6 +43,43 @@ def test_a_threshold_from_two_files(tmp_path):
     loudest, *_, silent = result["levels"]
     assert loudest["wave_v"]["latency_ms"] == pytest.approx(ear.wave_v_ms(70), abs=0.1)
     assert (loudest["sweeps_used"], silent["verdict"], silent["wave_v"]) == (None, "absent", None)
+
+
+def test_a_threshold_far_above_the_same_subjects_other_ear_is_unproven(tmp_path):
+    thresholds_db = {"m1_L_8k": 70, "m1_R_8k": 10, "m1_L_16k": 70, "m2_L_8k": 70, "m2_R_8k": 50}
+    for name, threshold_db in thresholds_db.items():
+        write_table(tmp_path / f"{name}.csv", mouse(threshold_db))
+    first, *others = run("analyze", tmp_path, *MOUSE, "--json").results
+    assert "m1_L_8k" in first["source"] and first["threshold"]["unproven"]
+    assert [notice["code"] for notice in first["warnings"]] == ["masking"]
+    assert [result["threshold"]["unproven"] for result in others] == [False] * 4
+
+
+def test_the_two_polarities_of_a_table_cancel_a_microphonic_and_show_it(tmp_path):
+    rng = np.random.default_rng(1)
+    recorder, ear = Recorder(rng), SimulatedEar.draw(rng, threshold_db=None, loss="neuropathy")
+    columns = [
+        (f"{db} dB {word}", ear.response_uv(recorder.times_ms, db, sign) + recorder.noise_uv(0.01))
+        for db in (90, 80, 70)
+        for word, sign in (("rarefaction", -1), ("Cond.", 1))
+    ]
+    both = write_table(tmp_path / "both.csv", columns, recorder.times_ms)
+    (result,) = run("analyze", both, "--json").results
+    assert result["threshold"]["upper_db"] is None
+    assert [notice["code"] for notice in result["warnings"]] == ["microphonic"]
+    assert [level.one_polarity for level in read_series([both])] == [False] * 3
+    one = write_table(tmp_path / "one.csv", columns[::2], recorder.times_ms)
+    assert [level.one_polarity for level in read_series([one])] == [True] * 3
+
+
+@pytest.mark.parametrize(("word", "one_polarity"), [("FALSE", True), ("TRUE", False), ("", None)])
+def test_a_cfts_file_states_whether_its_polarity_alternated(tmp_path, word, one_polarity):
+    path = lab.write_cfts3(
+        tmp_path / "a.tsv", mouse(), more=[f"Stimulus.Alternate Polarity={word}"]
+    )
+    level = read_series([path])[0]
+    assert level.one_polarity is one_polarity
+    assert (level.polarity_difference_uv is None) == bool(one_polarity)
 
 
 def test_the_command_names_the_file_and_the_option_and_reads_a_pipe(tmp_path):

@@ -15,6 +15,7 @@ from abrd.formats.averages.series import NO_AVERAGES, AnalysedSeries, build_seri
 from abrd.formats.averages.sources import Source, find_sources, read_source
 from abrd.formats.options import ReadOptions
 from abrd.formats.parts import Part
+from abrd.offline.other_ear import with_other_ears
 from abrd.offline.stored_series import analyze_stored, by_ear
 from abrd.offline.workers import Progress, Workers
 from abrd_drivers.errors import AbrdError, InputError
@@ -60,7 +61,7 @@ def analyze_cohort(
         series = ((recipe.source, (recipe, spool.parts(recipe))) for recipe in recipes)
         spread = len(recipes) >= SPREAD_FROM_SERIES
         analysed = workers.map(partial(_analyze, options=options), series, spread=spread)
-        for done, outcome in enumerate(by_ear(analysed), 1):
+        for done, outcome in enumerate(with_other_ears(by_ear(analysed)), 1):
             yield outcome
             progress("Analysing", done, len(recipes))
 
