@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import OUT
-from benchmarks.real import live, plots, silence, stress, thresholds, waves
+from benchmarks.real import fair, live, plots, silence, stress, thresholds, waves
 from support.paths import SHARED_DATA
 
 PARTS = {
-    "mice": thresholds.mice,
+    "animals": thresholds.animals,
+    "fair": fair.run,
     "humans": thresholds.humans,
     "sweeps": thresholds.sweeps,
     "waves": waves.run,

@@ -4,7 +4,6 @@ from collections import Counter
 
 from abrd.analysis.series import analyze_series
 from benchmarks.common import print_table, rate
-from support.plain_rule import correlation_rule
 from support.real_noise import KINDS
 
 SERIES = 250
@@ -20,16 +19,14 @@ def run(bench):
             counts["series"] += 1
             counts["abrd"] += result.threshold.upper_db is not None
             counts[">"] += result.threshold.relation == ">"
-            counts["rule"] += correlation_rule(levels, profile) is not None
             warnings.update(notice.code for notice in result.warnings)
         totals += counts
         rows.append(_row(name, counts))
-    header = ["Noise", "Series", "Given a response", "Given `>`", "Correlation rule"]
+    header = ["Noise", "Series", "Given a response", "Given `>`"]
     print_table("Series of real noise", header, [*rows, _row("All", totals)])
     print("\nWarnings on them:", dict(warnings))
 
 
 def _row(name, counts):
     count = counts["series"]
-    shares = [f"{counts[key] / count:.0%}" for key in (">", "rule")]
-    return [name, count, rate(counts["abrd"], count), *shares]
+    return [name, count, rate(counts["abrd"], count), f"{counts['>'] / count:.0%}"]

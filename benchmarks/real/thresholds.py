@@ -2,69 +2,26 @@
 
 import numpy as np
 
-from abrd.analysis.presence.stored.series import LOG_LEVEL_LIMIT, WeighedSeries, responding_count
-from abrd.analysis.presence.stored.time_axis import store
 from abrd.offline.table_replay import replay_table
 from benchmarks.common import print_table
 from benchmarks.real.live import table_chunks
 from benchmarks.verdicts import t2
 from support.plain_rule import correlation_rule, error_db
-from support.real_ears import ears, mouse_table, result_of
-
-LOG_LIMITS = np.arange(0.5, 6.1, 0.5)
+from support.real_ears import chinchillas, ears, mouse_table, result_of
 
 
-def _found_db(ear):
-    return result_of(ear).threshold.upper_db
-
-
-def _counts(errors_db):
-    return [
-        f"{np.sum(np.abs(errors_db) <= db)} ({np.mean(np.abs(errors_db) <= db):.0%})"
-        for db in (10, 5)
-    ]
-
-
-def _left_out(mice):
-    """Each mouse's threshold, with the level limit that suits the other laboratories best."""
-    logs = {ear: WeighedSeries(store(ear.levels, ear.profile)).log_by_level for ear in mice}
-
-    def error(ear, limit):
-        count = responding_count(logs[ear], limit)
-        return error_db(ear.levels[count - 1].level_db if count else None, ear.threshold_db)
-
-    def cost(laboratory, limit):
-        others = [abs(error(ear, limit)) for ear in mice if ear.laboratory != laboratory]
-        return np.minimum(others, 20).mean()
-
-    limits = {e.laboratory: min(LOG_LIMITS, key=lambda x: cost(e.laboratory, x)) for e in mice}
-    return [error(ear, limits[ear.laboratory]) for ear in mice], limits
-
-
-def mice(_bench):
-    found = [ear for ear in ears() if ear.mouse]
-    left_out, limits = _left_out(found)
-    errors = np.array(
-        [
-            [error_db(_found_db(ear), ear.threshold_db) for ear in found],
-            left_out,
-            [error_db(correlation_rule(e.levels, e.profile), e.threshold_db) for e in found],
-        ]
-    )
-    groups = {name: [ear.laboratory == name for ear in found] for name in limits}
-    rows = [
-        [name, sum(own), *(count for each in errors[:, own] for count in _counts(each))]
-        for name, own in (groups | {"All": [True] * len(found)}).items()
-    ]
-    methods = ("abrd", "Left out", "Correlation")
-    header = ["Laboratory", "Series", *(f"{m}, {db} dB" for m in methods for db in (10, 5))]
-    print_table("Mouse thresholds within 10 and 5 dB of their labels", header, rows)
-    print(f"\nLevel limit: {LOG_LEVEL_LIMIT}; with each laboratory left out:", *limits.values())
-    missed = np.isinf(errors).sum(axis=1)
-    print(
-        f"Hearing ears with no response, or the reverse: abrd {missed[0]}, correlation {missed[2]}"
-    )
-    print(f"Mean error: abrd {errors[0][np.isfinite(errors[0])].mean():+.1f} dB")
+def animals(_bench):
+    found, rows = [*(ear for ear in ears() if ear.mouse), *chinchillas()], []
+    for name in dict.fromkeys(ear.laboratory for ear in found):
+        own = [ear for ear in found if ear.laboratory == name]
+        errors_db = np.array(
+            [error_db(result_of(e).threshold.upper_db, e.threshold_db) for e in own]
+        )
+        near = [np.sum(np.abs(errors_db) <= db + 0.5) for db in (10, 5)]
+        mean_db = errors_db[np.isfinite(errors_db)].mean()
+        rows.append([name, len(own), *near, np.isinf(errors_db).sum(), f"{mean_db:+.1f}"])
+    header = ["Laboratory", "Series", "Within 10 dB", "Within 5 dB", "Missed", "Mean error, dB"]
+    print_table("Animals' thresholds against their labels", header, rows)
 
 
 def humans(_bench):
