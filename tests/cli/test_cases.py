@@ -19,7 +19,7 @@ def codes(result):
     [
         ("analyze", "n3.csv", "adult", "vestibular_wave"),
         ("analyze", "summating-only.csv", "mouse", "summating_potential"),
-        ("analyze", "microphonic_500Hz.csv", "adult", "locked_microphonic"),
+        ("analyze", "microphonic_500Hz.csv", "adult", "grows_like_sound"),
         ("replay", "waves-i-ii-only.npz", "adult", "later_waves_missing"),
     ],
 )

@@ -62,8 +62,8 @@ class Doubt(NamedTuple):
 FIXED = Doubt(
     "grows_like_sound",
     "a wave grows with the sound, but is not seen to come earlier as a nerve's does",
-    "It may be a microphonic or an artefact. Repeat with alternating polarity, and with the "
-    "sound's path blocked.",
+    "It may be a microphonic's ringing, or an artefact. Repeat with alternating polarity, and with "
+    "the sound's path blocked.",
 )
 FLAT = Doubt(
     "same_at_every_level",
