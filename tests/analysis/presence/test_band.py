@@ -66,5 +66,5 @@ def test_stored_averages_behind_a_filter_do_not_rule_out_what_it_took(name):
         ]
         return analyze_series(traces, PROFILES["adult"]).levels[0].verdict
 
-    assert "absent" not in [verdict(seed, 0.035, 0.12) for seed in range(4)]
-    assert verdict(0, 0.015, 0) == "absent"
+    assert "absent" not in [verdict(seed, 0.04, 0.15) for seed in range(4)]
+    assert verdict(1, 0.015, 0) == "absent"

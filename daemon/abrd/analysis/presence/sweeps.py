@@ -146,10 +146,12 @@ class Detector:
             against_impostors = weighing.log_against_impostors - LOG_IMPOSTOR_MARGIN
             log_present = min(against_impostors, self._evidence.log_ratio())
         self._last, self._response = weighing, None
+        # A colour fitted to few sweeps makes them seem to rule out more than they do.
+        flattery = (1 + self._noise.dimensions / self._noise.count) ** 2
         return Finding(
             log_present=log_present,
-            log_by_size=weighing.log_by_size(),
-            separation=weighing.best.typical_energy() * self.size_uv**2,
+            log_by_size=weighing.log_by_size() / flattery,
+            separation=weighing.best.typical_energy() * self.size_uv**2 / flattery,
             impostor=weighing.clear_impostor(),
             rival=weighing.rival.parts[0][0] if hinted and weighing.rival.parts else None,
             unexplained=weighing.unexplained(),

@@ -55,7 +55,7 @@ class Candidates:
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     candidates: tuple[Candidates, ...]
-    """The sketches, waves of any shape, and then any copies of the ear's own response."""
+    """The sketches, waves of any shape, any copies of the ear's own response, and variants."""
     sizes_uv: Floats
     size_shares: Floats
 
@@ -83,6 +83,8 @@ class SketchBank:
         """The share of a typical response that the amplifier's filter leaves."""
         shapes = np.vstack([self._shapes(sketch) for sketch in repertoire.sketches])
         self.sketches = Family(shapes, self._misfit**2 * self.texture)
+        self._variants: list[Family] = []
+        """The sketches again, behind other forms of the filter."""
         # A wave V needs its fall inside the window to be told from nothing.
         self.in_window = self.latencies_ms <= space.times_ms[-1] - repertoire.wave_ms / 2
         times_ms = space.times_ms
@@ -90,18 +92,23 @@ class SketchBank:
         stretches = bumps(times_ms, centres_ms, 0.7 * repertoire.wave_ms)
         self._stretches = stretches / np.linalg.norm(stretches, axis=0)
 
-    def behind(self, matrix: Floats) -> "SketchBank":
-        """The same waves behind a filter, scaled so that a typical one is again of size 1."""
-        bank, shapes = copy(self), self.sketches.shapes @ matrix
+    def behind(self, matrices: list[Floats]) -> "SketchBank":
+        """The same waves behind each form of a filter, scaled so that one is again of size 1."""
+        bank, shapes = copy(self), self.sketches.shapes @ matrices[0]
         middle = slice(self.in_window.sum() // 2, None, len(self.latencies_ms))
         before, after = (
             np.ptp(self._space.waves_uv(each[middle]), axis=1)
             for each in (self.sketches.shapes, shapes)
         )
         kept = float(np.exp(self.sketch_shares @ np.log(after / before)))
-        bank.kept, bank.texture = self.kept * kept, filtered(self.texture, matrix)
+        bank.kept, bank.texture = self.kept * kept, filtered(self.texture, matrices[0])
         bank._any_shape = Family.shapeless(bank.texture)
-        bank.sketches = Family(shapes / kept, self._misfit**2 * bank.texture)
+        deviation = self._misfit**2 * bank.texture
+        bank.sketches, *bank._variants = (
+            Family(each.shapes @ matrix / kept, deviation)
+            for each in (self.sketches, *self._variants)
+            for matrix in matrices
+        )
         return bank
 
     def covers(self, level_db: float) -> bool:
@@ -131,10 +138,13 @@ class SketchBank:
             own_shares = own_share * as_shares(gaussian(SHIFTS_SD, 1.0))
             own = [Candidates(self._own(known, level_db), own_shares, own_shares)]
         rest = 1 - own_share
+        each = rest / (1 + len(self._variants))
+        sketch_shares = each * (1 - any_share) * shares, each * wary
         candidates = (
-            Candidates(self.sketches, rest * (1 - any_share) * shares, rest * wary),
+            Candidates(self.sketches, *sketch_shares),
             Candidates(self._any_shape, np.array([rest * any_share]), np.zeros(1)),
             *own,
+            *(Candidates(variant, *sketch_shares) for variant in self._variants),
         )
         return Prior(candidates=candidates, sizes_uv=sizes_uv, size_shares=size_shares)
 

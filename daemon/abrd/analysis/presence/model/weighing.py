@@ -66,13 +66,13 @@ class Setting:
         """An impostor may have passed the filter or not, so it is allowed either shape."""
         if not any(band):
             return self
-        matrix = band.matrix(self.space)
+        matrices = band.matrices(self.space)
         either = [
-            replace(each, family=Family.shapeless(plain + filtered(plain, matrix)))
+            replace(each, family=Family.shapeless(plain + filtered(plain, matrices[0])))
             for each in self.impostors
             for plain in [each.family.deviation]
         ]
-        return replace(self, bank=self.bank.behind(matrix), impostors=either)
+        return replace(self, bank=self.bank.behind(matrices), impostors=either)
 
 
 class Match:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from abrd.analysis.presence.interference.tones import Tones
-from abrd.analysis.presence.model.band import BandFinder, Passband
+from abrd.analysis.presence.model.band import BandFinder, Edge, Passband
 from abrd.analysis.presence.model.likelihood import Features, NoiseCovariance
 from abrd.analysis.presence.model.space import Space
 from abrd.analysis.presence.model.weighing import Setting
@@ -59,9 +59,11 @@ class TraceNoise:
         colour = NoiseCovariance(np.diag(spectrum))
         return cls(colour, variances, dimensions, paired, measured, float(weights.sum()))
 
-    def band(self, space: Space) -> Passband:
-        """The filter that the traces seem to have passed."""
-        return _finder(space).likeliest(self.measured, self.count)
+    def band(self, setting: Setting) -> Passband:
+        """The filter that the traces seem to have passed, beyond the profile's own."""
+        # In a few traces, one feature can be nearly empty by chance.
+        steadied = ndimage.gaussian_filter1d(self.measured, 1 / self.count)
+        return _finder(setting).likeliest(steadied, self.count)
 
     def average(self, index: int, features: Floats) -> Features:
         return Features(
@@ -78,8 +80,9 @@ class TraceNoise:
 
 
 @lru_cache(maxsize=4)
-def _finder(space: Space) -> BandFinder:
-    return BandFinder(space, Tones(space, lambda _, tones: tones), Passband())
+def _finder(setting: Setting) -> BandFinder:
+    space, usual = setting.space, Passband(Edge(setting.profile.band_hz[0], 2))
+    return BandFinder(space, Tones(space, lambda _, tones: tones), usual)
 
 
 def unshared(features: Floats, setting: Setting) -> Floats:

@@ -115,7 +115,7 @@ def _log_at_least(series: WeighedSeries, index: int, size_uv: float) -> float:
     """With no response to go by, the sketches pass whatever filter the noise shows."""
     weighing, sizes_uv = series.readings[index].weighing, size_uv * np.array((1.0, 1.5, 2.5))
     prior = replace(weighing.prior, sizes_uv=sizes_uv, size_shares=as_shares(sizes_uv))
-    if not any(series.present) and any(band := series.noise.band(weighing.setting.space)):
+    if not any(series.present) and any(band := series.noise.band(weighing.setting)):
         bank, level_db = weighing.setting.behind(band).bank, series.stored.levels_db[index]
         prior = bank.prior(level_db, bank.kept * sizes_uv, prior.size_shares, None)
     return float(weighing.under(prior).log_by_size().max())
