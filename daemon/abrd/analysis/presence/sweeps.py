@@ -82,7 +82,7 @@ class Detector:
         self._stated, self._noise = setting, noise
         self._level_db, self._head_uv = level_db, size_uv
         self.sums = Sums(setting.space.size, setting.profile.quiet_uv)
-        self._known: Response | None = None
+        self.known: Response | None = None
         self._last: Weighing | None = None
         self._response: Response | None = None
         self._colour, self._setting = noise.colour, self._learned()
@@ -95,12 +95,12 @@ class Detector:
 
     def expect(self, known: Response | None) -> None:
         """Sharpens the test of further sweeps with the response at another level."""
-        self._known = known
+        self.known = known
         self._evidence.expect(self._prior())
 
     def _prior(self) -> Prior:
         bank = self._setting.bank
-        return bank.prior(self._level_db, self.size_uv * SIZES, SIZE_SHARES, self._known)
+        return bank.prior(self._level_db, self.size_uv * SIZES, SIZE_SHARES, self.known)
 
     def _learned(self) -> Setting:
         """The setting behind whatever filter the noise shows, beyond any that was stated."""
@@ -128,7 +128,7 @@ class Detector:
         if self._colour is not average.colour:
             self._colour, before, self._setting = average.colour, self._setting, self._learned()
             if self._setting is not before:
-                self.expect(self._known)
+                self.expect(self.known)
         setting, prior = self._setting, self._evidence.prior
         weighing = Weighing(setting, prior, [NoiseHypothesis(average=average)])
         hinted = weighing.log_evidence > LOG_WORTH_CHECKING

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abrd.analysis.hearing import doubt_of
 from abrd.analysis.presence.model.weighing import Setting
 from abrd.analysis.presence.sweep_noise import NoiseModel
 from abrd.analysis.presence.sweeps import Detector, Finding, nearest_size
@@ -30,6 +31,8 @@ SEPARATION_AT_ABSENT = 25.5
 HOPELESS_SWEEPS = 50_000
 OWN_SIZE_SHARE = 0.7
 """An absent verdict rules out no more than this share of the ear's largest response."""
+CLEAR_POWER = 4
+"""At this power of its limit, the evidence comes from a wave whose shape can be judged."""
 GAP_SCATTER = 2.0
 """The sweeps that one reading of the gap between A and B calls for can be out by this factor."""
 
@@ -195,7 +198,20 @@ class Level:
             decision = verdicts.sequential(*arguments)
         if decision and decision.verdict == "absent" and not self._window_suffices:
             return None
+        if decision and decision.verdict == "present" and self._needs_a_clearer_shape():
+            return None
         return decision
+
+    def _needs_a_clearer_shape(self) -> bool:
+        """True if an ear's first response does not look like hearing, but is still faint."""
+        detector, average = self.detector, self.detector.average()
+        is_clear = self.finding.log_present > CLEAR_POWER * math.log(self.present_limit)
+        if detector.known or average is None or is_clear or self.consumed >= self.max_sweeps:
+            return False
+        level_db, one_polarity = self.level_db, detector.sums.one_polarity
+        return bool(
+            doubt_of({level_db: average}, [level_db], self.setting, one_polarity=one_polarity)
+        )
 
     @property
     def _window_suffices(self) -> bool:
