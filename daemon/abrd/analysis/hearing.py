@@ -167,7 +167,7 @@ def _early(weighing: Weighing) -> Doubt:
             f"the only response is a peak at {peak_ms:.1f} ms, too early for the nerve",
             "It may be a summating potential, which hair cells make even in a deaf ear.",
         )
-    if is_person and -wave_uv.min() > wave_uv.max():
+    if is_person and -wave_uv.min() > 1.5 * wave_uv.max():  # wave I too has a deep trough
         return Doubt(
             "vestibular_wave",
             f"the only response is a trough at {trough_ms:.1f} ms, with no wave V",
