@@ -21,6 +21,8 @@ class Refused(Model):
 
     type: Literal["refused"] = "refused"
     message: str
+    code: str = ""
+    """`marks` if a review was refused for where it puts a mark, so that to try again is no use."""
 
 
 class RigInfo(Model):

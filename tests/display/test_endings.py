@@ -127,15 +127,14 @@ def test_the_list_of_recordings_names_the_endings(scripted, page):
             RecordingSummary(run=track(number), ending=ending, threshold=threshold, **exam)
             for number, (ending, threshold, *_) in enumerate(ENDED)
         ),
-        RecordingSummary(recording="killed.abrd", run=RUN, interrupted=True),
+        RecordingSummary(recording="killed.abrd", run=RUN, interrupted=True, so_far=FOUND),
         RecordingSummary(recording="whole.abrd", run=RUN, ending="complete", threshold=FOUND),
         RecordingSummary(recording="torn.abrd", problem="not a recording"),
     ]
     scripted.replies["list_recordings"] = Recordings(recordings=listed)
     page.get_by_role("button", name="Recordings").click()
-    expect(page.locator(".brief b")).to_have_text([*STANDINGS[:-1], "=50"])
-    expect(page.locator("#recordings tr").nth(1)).to_contain_text("Interrupted. Open it")
+    expect(page.locator(".brief b")).to_have_text([*STANDINGS[:-1], "Interrupted", "=50"])
+    expect(page.locator("#recordings tr").nth(1)).to_contain_text("Interrupted, so far =50")
     expect(page.locator(".brief").nth(2)).to_have_text("3k Ended early, so far >30")
     expect(page.locator("#recordings .badge")).to_have_text(["Incomplete"] * 2)
-    page.get_by_label("Find a subject").fill("torn")
-    expect(page.locator("#recordings tr")).to_have_text(["torn.abrdnot a recording"])
+    expect(page.locator("#recordings tr").last).to_have_text("torn.abrdnot a recording")

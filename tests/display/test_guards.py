@@ -80,8 +80,8 @@ def test_bad_commands_are_named(scripted, server):
         ({"type": ["start"]}, {}, 400, "known type"),
         ({"type": "start", "max_level": 60}, {}, 400, "max_level: unknown key"),
         ({"type": "start", "mode": "level", "levels_db": [500]}, {}, 400, "130"),
-        (b"", {"Content-Length": 16_385}, 413, "16384 bytes"),
-        (b"", {"Content-Length": "9" * 5000}, 413, "16384 bytes"),
+        (b"", {"Content-Length": 262_145}, 413, "262144 bytes"),
+        (b"", {"Content-Length": "9" * 5000}, 413, "262144 bytes"),
         (b"", {"Content-Length": -1}, 411, "Content-Length"),
     ]
     for body, headers, status, words in cases:

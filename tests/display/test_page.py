@@ -86,7 +86,8 @@ def test_a_level_that_was_left_on_purpose_is_no_failure(scripted, page):
     left = decided(40, "inconclusive").model_copy(update={"on_purpose": True})
     scripted.begin(averages(40), marked(40), left)
     expect(page.locator(".moved-on .verdict")).to_have_text("Moved on")
-    expect(page.locator(".inconclusive, .mark")).to_have_count(0)
+    expect(page.locator(".inconclusive")).to_have_count(0)
+    expect(page.locator(".mark")).to_have_text(["V?"])  # as the report and the tables have it
 
 
 @pytest.mark.parametrize("count", [9, 17])

@@ -113,7 +113,7 @@ def test_an_interrupted_run_is_continued_and_stopped(tmp_path, real):
         daemon.wait_for_sweeps(60)
     daemon, page = real(simulation={"speed": 1})
     page.get_by_role("button", name="Recordings").click()
-    page.get_by_role("row", name="Incomplete").get_by_role("button").click()
+    page.get_by_role("row", name="Incomplete").get_by_role("button", name="Open").click()
     page.get_by_role("button", name="Continue with sound").click()
     expect(page.locator("#phase")).to_have_text("Sound on: right, 50 dB nHL")
     assert daemon.state().counts.accepted >= 60

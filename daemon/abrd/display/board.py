@@ -26,6 +26,7 @@ class PageBoard:
         self._state = State(phase="idle")
         self._rig: RigInfo | None = None
         self._results: list[RecordingSummary] = []
+        self._edits_at: dict[str, int] = {}
         self._trouble = "The daemon has not answered yet."
 
     @property
@@ -61,6 +62,8 @@ class PageBoard:
         )
         with self._lock:
             self._results = [summary, *self._results][:RESULTS_KEPT]
+            kept = (each.recording for each in self._results)
+            self._edits_at = {name: self._edits_at.get(name, self._state.edits) for name in kept}
 
     def lose(self, trouble: str) -> None:
         with self._lock:
@@ -73,6 +76,10 @@ class PageBoard:
             known = edition == self._edition and serial.isdecimal() and len(serial) < 20
             seen = int(serial) if known else 0
             held = [event for _, event in self._latest.values()]
+            exam = live_exam(held, self._state, self._results)
+            for other_ear in exam["before"] if exam else ():
+                if self._edits_at.get(other_ear["info"]["recording"]) != self._state.edits:
+                    other_ear["standing"] = "Open"  # it may have been reviewed since
             return {
                 "cursor": f"{self._edition}-{self._serial}",
                 "afresh": not known,
@@ -80,7 +87,7 @@ class PageBoard:
                 "rig": self._rig.model_dump() if self._rig else None,
                 "results": [summary.model_dump() for summary in self._results],
                 "events": [event.model_dump() for at, event in self._latest.values() if at > seen],
-                "exam": live_exam(held, self._state, self._results),
+                "exam": exam,
                 "status": self._rig and status_words(self._state, self._rig, held),
             }
 

@@ -56,6 +56,7 @@ def exam_words(exam: ExamInfo | None, every: Sequence[Track], state: State | Non
         "recording": run.recording,
         "subject_key": subject_key(run.subject),
         "is_over": not state,
+        "was_interrupted": any(notice.code == "interrupted" for notice in every[0].warnings),
         "style": "unfinished" if cut else "settled",
         "over_allowance": bool(dose and max(dose.right_percent, dose.left_percent) >= 100),
         "tracks": [track.in_full() for track in tracks],
@@ -80,8 +81,10 @@ def in_order(tracks: Sequence[Track]) -> list[Track]:
     """Leaves out a track that is played only if needed, unless it has been found to be."""
 
     def is_needed(track: Track) -> bool:
-        if (ending := track.result.ending) or not (now := track.now):
+        if ending := track.result.ending:
             return ending != "not_needed"
+        if not (now := track.now):
+            return not track.run.only_if or track.result.threshold.level_db is not None
         return not track.run.only_if or now.level_db is not None or now.counts.played > 0
 
     return sorted(filter(is_needed, tracks), key=lambda track: words.clinical_order(track.run))
@@ -89,16 +92,20 @@ def in_order(tracks: Sequence[Track]) -> list[Track]:
 
 def recorded_track(view: RecordingView) -> Track:
     run = next(event.run for event in view.events if event.type == "started")
-    overruled = view.automatic if any(change.verdict for change in view.changes) else None
-    return Track(run, view.reviewed, _warnings(view.events), overruled=overruled)
+    is_judged = any(change.verdict for change in view.changes)
+    is_overruled = is_judged or view.reviewed.threshold != view.automatic.threshold
+    overruled = view.automatic if is_overruled else None
+    return Track(
+        run, view.reviewed, _warnings(view.events), overruled=overruled, changes=view.changes
+    )
 
 
 def listed_track(summary: RecordingSummary) -> Track:
     assert summary.run
-    threshold, screening = summary.threshold or Threshold(), summary.screening
-    if summary.reviewed_threshold:
-        threshold, screening = summary.reviewed_threshold, summary.reviewed_screening
-    known = {"threshold": threshold, "screening": screening, "ending": summary.ending}
+    threshold = summary.reviewed_threshold or summary.threshold or summary.so_far or Threshold()
+    screening = summary.reviewed_screening if summary.reviewed_threshold else summary.screening
+    ending = summary.ending and (summary.reviewed_ending or summary.ending)
+    known = {"threshold": threshold, "screening": screening, "ending": ending}
     return Track(summary.run, Result(sweeps_total=None, levels=[], **known))
 
 

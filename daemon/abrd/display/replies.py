@@ -19,8 +19,6 @@ def worded(reply: Reply) -> Words:
     match reply:
         case replies.Refused():
             fields["sentence"] = words.sentence(reply.message)
-        case replies.RecordingView():
-            fields["track"] = recorded_track(reply).in_full()
         case replies.Choices():
             stimuli = (*reply.stimuli, *reply.bone_stimuli)
             fields["names"] = {name: words.describe_stimulus(name) for name in stimuli}
@@ -30,9 +28,8 @@ def worded(reply: Reply) -> Words:
             }
         case replies.Recordings():
             fields["subjects"] = known_subjects(reply.recordings, date.today())
-            # A continuation holds all that the first recording did.
-            current = (each for each in reply.recordings if not each.continued_in)
-            fields["rows"] = [_row(*own) for _, own in groupby(current, lambda s: s.recording)]
+            by_recording = groupby(reply.recordings, lambda summary: summary.recording)
+            fields |= {"rows": [_row(*own) for _, own in by_recording], "recordings": []}
     return fields
 
 
@@ -54,19 +51,22 @@ def whole_recording(relay: Relay, command: Command) -> Words:
 def _row(*summaries: RecordingSummary) -> Words:
     first = summaries[0]
     if not (run := first.run):
-        return {"recording": first.recording, "problem": first.problem, "search": first.recording}
-    tracks = in_order([listed_track(summary) for summary in summaries if summary.ending])
+        return {"recording": first.recording, "problem": first.problem}
+    tracks = in_order([listed_track(summary) for summary in summaries])
     badges = [f"{ear.capitalize()} ear not tested" for ear in first.untested_ears]
     if first.interrupted or any(track.kind == "unfinished" for track in tracks):
         badges.insert(0, "Incomplete")
+    badges += dict.fromkeys(words.title_of(n) for each in summaries for n in each.review_notices)
+    remarks = {
+        "Was interrupted": first.was_interrupted,
+        "Reviewed": any(summary.reviewed_threshold for summary in summaries),
+    }
     return {
         "recording": first.recording,
         "started": date_and_time(run),
         "subject": run.subject,
         "test": first.battery or f"{run.profile} {run.mode}, {words.describe_sound(run)}",
-        "search": f"{run.subject} {date_and_time(run)} {first.battery or ''}",
         "tracks": [track.brief() for track in tracks],
-        "problem": "" if first.ending else "Interrupted. Open it to see its results.",
         "badges": badges,
-        "reviewed": any(summary.reviewed_threshold for summary in summaries),
+        "remarks": [text for text, holds in remarks.items() if holds],
     }

@@ -18,9 +18,10 @@ from abrd.display.replies import whole_recording, worded
 from abrd.display.subjects import questions_before
 from abrd_drivers.errors import InputError
 from abrd_protocol import ClientError, ProtocolError
+from abrd_protocol.commands import MAX_NAMES_BYTES
 from abrd_protocol.words import sentence
 
-MAX_BODY_BYTES = 16_384
+MAX_BODY_BYTES = MAX_NAMES_BYTES
 _MEDIA_TYPES = {
     "html": "text/html",
     "css": "text/css",

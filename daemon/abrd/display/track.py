@@ -7,6 +7,7 @@ from typing import Any, Literal
 from abrd_protocol import words
 from abrd_protocol.events import TrackState
 from abrd_protocol.model import centre_frequency_hz
+from abrd_protocol.replies import Change
 from abrd_protocol.results import Notice, Result, RunInfo, Threshold
 
 Words = dict[str, Any]
@@ -25,6 +26,7 @@ class Track:
     now: TrackState | None = None
     overruled: Result | None = None
     why: str = ""
+    changes: Sequence[Change] = ()
 
     @property
     def kind(self) -> Literal["settled", "unfinished", "sounding", "waiting"]:
@@ -74,11 +76,13 @@ class Track:
             result.threshold.unproven and "unproven",
             run.masking and not is_untested and "masked",
             is_settled and not result.ending and "traces to clear",
-            self.overruled and "reviewed",
+            (self.overruled or self.changes) and "reviewed",
+            any(change.note for change in self.changes) and "with a note",
         )
         estimate, correction = result.threshold_ehl, run.correction
         return brief | {
             "number": run.track or 0,
+            "has_changes": bool(self.changes),
             "now": self.now and self.now.model_dump(),
             "style": (result.screening or "settled") if is_settled else self.kind,
             "notes": ", ".join(note for note in notes if note),

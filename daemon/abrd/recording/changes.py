@@ -22,6 +22,10 @@ NUMERAL_OF = dict(zip(WAVES, NUMERALS, strict=True))
 SAME_PLACE_MS = 0.0051  # latencies are shown to 0.01 ms
 
 
+class MarkError(RefusedError):
+    """A mark cannot lie where it was put."""
+
+
 def marks_ms(change: Change) -> dict[str, float | None]:
     """Where the change puts marks, by their waves' fields. None removes a mark."""
     found = {str(name): ms for name, ms in (change.waves_ms or {}).items()}
@@ -74,28 +78,28 @@ class Marker:
         self._outcome, self._profile = outcome, profile
 
     def check(self, level: LevelResult, change: Change) -> None:
-        """Raises RefusedError for a mark that is off the trace, or out of its order."""
+        """Raises MarkError for a mark that is off the trace, or out of its order."""
         moved_ms = {name: ms for name, ms in marks_ms(change).items() if ms is not None}
         traces, (first_ms, last_ms) = self._traces.get(level.level_db), self._profile.window_ms
         for ms in moved_ms.values():
             if not traces or not traces.grid.start_ms <= ms <= traces.grid.times_ms[-1]:
-                raise RefusedError(f"there is no trace at {ms:g} ms for {level.level_db:g} dB")
+                raise MarkError(f"there is no trace at {ms:g} ms for {level.level_db:g} dB")
             if not first_ms <= ms <= last_ms:
-                raise RefusedError(
+                raise MarkError(
                     f"waves are measured from {first_ms:g} to {last_ms:g} ms, not at {ms:g} ms"
                 )
         placed = _placed(level, change).waves.items()
         moved = {NUMERAL_OF[name] for name in moved_ms}
         for (early, first), (late, second) in combinations(placed, 2):
             if moved & {early, late} and second.latency_ms <= first.latency_ms:
-                raise RefusedError(
+                raise MarkError(
                     f"wave {late}, at {second.latency_ms:.2f} ms, must come after wave {early}, "
                     f"at {first.latency_ms:.2f} ms"
                 )
 
     def marked(self, level: LevelResult, change: Change | None) -> LevelResult:
         """An absent level shows no marks. Its change keeps them, for when it is present again."""
-        if change and change.verdict == "absent":
+        if change and level.verdict == "absent":
             return level.model_copy(update=dict.fromkeys((*WAVES, "intervals")))
         if change and marks_ms(change):
             return self.with_plain_sizes(self._moved(level, _placed(level, change)))

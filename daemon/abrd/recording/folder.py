@@ -71,11 +71,11 @@ class Filed(NamedTuple):
 
 class Folder:
     def __init__(
-        self, path: Path, *, changed_since_s: float = -math.inf, deadline_s: float = math.inf
+        self, path: Path, *, changed_since_s: float = -math.inf, within_s: float = math.inf
     ) -> None:
         """`changed_since_s` leaves out older files unread.
 
-        `deadline_s`, on the monotonic clock, leaves out those that the index does not know by then.
+        `within_s` limits the reading of files that the index lacks. The rest count as `unread`.
         """
         self.path, self.unread = path, 0
         self._by_name: dict[str, Filed] = {}
@@ -84,7 +84,7 @@ class Folder:
             if changed_since_s == -math.inf:
                 index.load(stamps)
             for name in sorted(stamps, reverse=True):  # a name begins with its time
-                if head := self._head(name, stamps[name], index, deadline_s):
+                if head := self._head(name, stamps[name], index, within_s):
                     self._by_name[name] = Filed(path, name, stamps[name], head)
         found = self._by_name.values()
         self.newest_first = sorted(found, key=lambda f: (f.head.opened_s, f.name), reverse=True)
@@ -92,10 +92,10 @@ class Folder:
         for filed in self.newest_first:
             self._by_request.setdefault(filed.head.request, []).append(filed)
 
-    def _head(self, name: str, stamp: int, index: Index, deadline_s: float) -> Head | None:
+    def _head(self, name: str, stamp: int, index: Index, within_s: float) -> Head | None:
         if kept := index.get(name, stamp):
             return Head(*msgpack.unpackb(kept))
-        if self.unread or index.may_pause(deadline_s):
+        if self.unread or index.may_pause(within_s):
             self.unread += 1
             return None
         head, run = _read(self.path / name, stamp)

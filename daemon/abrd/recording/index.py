@@ -4,6 +4,7 @@ It holds nothing of its own. An entry counts only while its recording and the fi
 unchanged, and the whole file is built again if it is deleted, damaged or another release's.
 """
 
+import math
 import os
 import sqlite3
 import time
@@ -34,7 +35,7 @@ class Index:
         self._path, self._kind, self._database = path, kind, database
         self._new: list[tuple[str, bytes, int, bytes]] = []
         self._loaded: dict[bytes, tuple[int, bytes]] | None = None
-        self._has_grown = False
+        self._first_put_s = math.inf
 
     @property
     def keeps(self) -> bool:
@@ -65,13 +66,13 @@ class Index:
 
     def put(self, name: str, stamp: int, value: bytes) -> None:
         self._new.append((self._kind, os.fsencode(name), _checksum(value, stamp), value))
-        self._has_grown = True
+        self._first_put_s = min(self._first_put_s, time.monotonic())
         if len(self._new) >= FLUSH_EVERY:
             self.flush()
 
-    def may_pause(self, deadline_s: float) -> bool:
-        """True once the time is up and some work has been kept, so that asking again gets on."""
-        if not (self._has_grown and time.monotonic() >= deadline_s):
+    def may_pause(self, within_s: float) -> bool:
+        """True if it has been filled for this long and keeps it, so a later call gets on."""
+        if time.monotonic() - self._first_put_s < within_s:
             return False
         self.flush()
         return self.keeps

@@ -12,7 +12,14 @@ from abrd.analysis.threshold import settled
 from abrd.engine.outcome import Outcome
 from abrd.engine.track.crossing import OtherEar, qualified
 from abrd.engine.track.screening import screening_of
-from abrd.recording.changes import Marker, merged, says_something, with_marks, with_verdict
+from abrd.recording.changes import (
+    Marker,
+    MarkError,
+    merged,
+    says_something,
+    with_marks,
+    with_verdict,
+)
 from abrd.recording.reader import Recording
 from abrd.recording.review_file import append_change, read_changes, review_path
 from abrd_drivers.errors import RefusedError
@@ -88,7 +95,7 @@ def _in_force(
             continue
         try:
             marker.check(levels[level_db], change)
-        except RefusedError as error:
+        except MarkError as error:
             problems.append(f"the marks at {level_db:g} dB, as {error}")
             change = with_marks(change, {})
         if says_something(change):

@@ -108,11 +108,16 @@ class Waterfall:
 
     def _draw_marks(self, row: LevelRow, traces: AverageArrays, middle_mm: float) -> None:
         """The marks are the reviewed ones. One that the operator replaced is grey, with no name."""
+        is_open = row.reviewed.verdict != "present"
         moved = [new for _, new in row.changed_waves.values()]
         marks: list[tuple[Wave | None, str, str]] = [
             *((old, "", GREY) for old, _ in row.changed_waves.values()),
             *(
-                (wave, f"{name}?" if wave.doubt else name, OPERATOR if wave in moved else INK)
+                (
+                    wave,
+                    f"{name}?" if wave.doubt or is_open else name,
+                    OPERATOR if wave in moved else INK,
+                )
                 for name, wave in row.reviewed.waves.items()
             ),
         ]

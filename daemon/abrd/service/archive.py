@@ -1,7 +1,6 @@
 """Answers questions about past recordings. Slow, so it runs off the acquisition thread."""
 
 import math
-import time
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from abrd.config.configuration import Config
 from abrd.planning.amending import amend
 from abrd.planning.corrections import read_corrections
 from abrd.recording import amendments
+from abrd.recording.changes import MarkError
 from abrd.recording.folder import Filed, Folder, folder_around
 from abrd.recording.index import create_index, open_index
 from abrd.recording.listing import in_folder, own_summaries
@@ -25,7 +25,14 @@ from abrd.service.rigs import Rig
 from abrd_drivers.errors import InputError, RefusedError
 from abrd_protocol import commands
 from abrd_protocol.events import WarningRaised
-from abrd_protocol.replies import Reading, Recordings, RecordingSummary, RecordingView, Reply
+from abrd_protocol.replies import (
+    Reading,
+    Recordings,
+    RecordingSummary,
+    RecordingView,
+    Refused,
+    Reply,
+)
 
 _SUMMARIES = TypeAdapter(list[RecordingSummary])
 
@@ -49,23 +56,26 @@ def answer(
         folder = Folder(config.recordings)
         parts = [filed for filed in folder.newest_first if filed.path in paths]
         return Recordings(recordings=_summaries(parts, folder, math.inf)[0])
-    return _view(command, path)
+    try:
+        return _view(command, path)
+    except MarkError as error:
+        return Refused(message=str(error), code="marks")
 
 
 def _list(command: commands.ListRecordings, path: Path, running: str | None) -> Recordings:
     create_index(path)
-    began_s, within_s = time.monotonic(), command.within_s or math.inf
-    folder = Folder(path, deadline_s=began_s + within_s / 2)
+    within_s = (command.within_s or math.inf) / 2  # for the headers, and again for the results
+    folder = Folder(path, within_s=within_s)
     found, first = _found(folder, command.matching, running), command.offset or 0
     page = found[first : first + (command.limit or commands.MAX_LISTED)]
-    summaries, left = _summaries(page, folder, began_s + within_s)
+    summaries, left = _summaries(page, folder, within_s)
     return Recordings(recordings=summaries, total=len(found), unread=folder.unread + left)
 
 
 def _file(command: commands.GetFile, path: Path, running: str | None) -> Reply:
     create_index(path)
-    deadline_s = time.monotonic() + (command.within_s or math.inf)
-    folder = Folder(path, deadline_s=deadline_s)
+    within_s = command.within_s or math.inf
+    folder = Folder(path, within_s=within_s)
     if folder.unread:
         return Reading(unread=folder.unread)
     found = _found(folder, command.matching or commands.Selection(), running)
@@ -76,7 +86,7 @@ def _file(command: commands.GetFile, path: Path, running: str | None) -> Reply:
     if (
         command.within_s
         and command.kind != "report"
-        and (n := read_ahead(folder, names, deadline_s))
+        and (n := read_ahead(folder, names, within_s))
     ):
         return Reading(unread=n)
     return make_file(command.kind, folder, names)
@@ -91,7 +101,7 @@ def _found(folder: Folder, wanted: commands.Selection | None, running: str | Non
 
 
 def _summaries(
-    page: list[Filed], folder: Folder, deadline_s: float
+    page: list[Filed], folder: Folder, within_s: float
 ) -> tuple[list[RecordingSummary], int]:
     """With the number of recordings at the page's end that there was no time for."""
     listed: list[RecordingSummary] = []
@@ -99,7 +109,7 @@ def _summaries(
         for done, filed in enumerate(page):
             if kept := index.get(filed.name, filed.stamp):
                 own = _SUMMARIES.validate_json(kept)
-            elif index.may_pause(deadline_s):
+            elif index.may_pause(within_s):
                 return listed, len(page) - done
             else:
                 try:

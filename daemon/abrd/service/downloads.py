@@ -35,12 +35,12 @@ def make_file(kind: FileKind, folder: Folder, names: Sequence[str]) -> File:
         return File(name=f"{stem}-{out.name}", content=out.read_bytes(), notes=notes)
 
 
-def read_ahead(folder: Folder, names: Sequence[str], deadline_s: float) -> int:
+def read_ahead(folder: Folder, names: Sequence[str], within_s: float) -> int:
     """Brings the recordings' rows into the index. Gives the number that there was no time for."""
     with open_index(folder.path, "rows") as index:
         missing = [n for n in _current(folder, names) if not index.get(n, folder.stamp_of(n))]
         for done, name in enumerate(missing if index.keeps else ()):
-            if index.may_pause(deadline_s):
+            if index.may_pause(within_s):
                 return len(missing) - done
             with suppress(InputError):  # it is told of when the tables are written
                 _packed_rows(folder, name, index)

@@ -12,18 +12,22 @@ export function say(text) {
   show("message", text);
 }
 
-/** The reply, or null once the page has said why not. `failure` begins that message. */
-export async function send(command, failure, route = "command") {
-  if (command.type !== "review") say(""); // one change that is saved must not hide one that was not
+/** The reply. A refusal has a `sentence`, and so has a request that failed. */
+export async function ask(command, route = "command") {
   try {
-    const reply = await request(route, QUICK.includes(command.type) ? QUICK_MS : SLOW_MS, command);
-    if (reply.type !== "refused") return reply;
-    say(`${failure}. ${reply.sentence}`);
-  } catch (error) {
-    const unanswered = error.status === 0 || error.status === 502;
-    say(`${unanswered ? "The command was not confirmed" : failure}. ${error.message}`);
+    return await request(route, QUICK.includes(command.type) ? QUICK_MS : SLOW_MS, command);
+  } catch ({ status, message }) {
+    return { type: status === 0 || status === 502 ? "unanswered" : "refused", sentence: message };
   }
-  return null;
+}
+
+/** The reply, or null once the page has said why not. `failure` begins that message. */
+export async function send(command, failure) {
+  if (command.type !== "get_file") say(""); // a download tells of its progress there
+  const reply = await ask(command);
+  const lead = { refused: failure, unanswered: "The command was not confirmed" }[reply.type];
+  if (lead) say(`${lead}. ${reply.sentence}`);
+  return lead ? null : reply;
 }
 
 byId("dismiss").addEventListener("click", () => say(""));

@@ -4,24 +4,29 @@ import { say, send } from "./commands.js";
 import { html, whileWaiting } from "./dom.js";
 
 const KEPT_MS = 60_000;
+const ROUND_S = 2;
 
-/** No recording named means all of them. */
-async function download(kind, recordings) {
-  const file = await whileWaiting(send({ type: "get_file", kind, recordings }, "Not downloaded"));
+async function download(kind, chosen) {
+  const command = { type: "get_file", kind, ...chosen, within_s: ROUND_S };
+  let file;
+  say("");
+  while ((file = await send(command, "Not downloaded"))?.type === "reading")
+    say(`Preparing the download: ${file.unread.toLocaleString("en")} recordings are left to read.`);
   if (!file) return;
-  const bytes = Uint8Array.from(atob(file.content), (character) => character.charCodeAt(0));
-  const href = URL.createObjectURL(new Blob([bytes]));
+  const [text, bytes] = [atob(file.content), new Uint8Array((3 * file.content.length) / 4)];
+  for (let index = 0; index < text.length; index += 1) bytes[index] = text.charCodeAt(index);
+  const href = URL.createObjectURL(new Blob([bytes.subarray(0, text.length)]));
   html("a", { href, download: file.name }).click();
   setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
   say(file.notes.join(" "));
 }
 
-/** For the buttons within `holder`. `chosen` gives the recordings' names. */
+/** For the buttons within `holder`. `chosen` gives the command's `recordings` or `matching`. */
 export function offerDownloads(holder, chosen) {
   for (const button of holder.querySelectorAll("[data-download]")) {
     button.addEventListener("click", async () => {
       button.disabled = true;
-      await download(button.dataset.download, chosen());
+      await whileWaiting(download(button.dataset.download, chosen()));
       button.disabled = false;
     });
   }

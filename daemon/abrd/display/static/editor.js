@@ -1,18 +1,20 @@
 // The panel that changes one level of a past recording.
 
 import { choose, chosen, radios } from "./choices.js";
-import { byId, setText } from "./dom.js";
+import { byId, setText, show } from "./dom.js";
 import { milliseconds } from "./numbers.js";
-import { NO_CHANGE, NO_MARKS, WAVES, fieldOf } from "./review.js";
+import { AUTOMATIC, NO_CHANGE, WAVES, fieldOf } from "./review.js";
 import { curvesOf, timeOf } from "./traces.js";
 
 const SEARCH_MS = 0.7;
 const USUAL_WAVE_V_MS = 6;
+const TYPING_PAUSE_MS = 2000;
 
 let review = null;
 let rows = [];
-/** The level whose note is being typed, which stays its note if another is picked meanwhile. */
-let typing = null;
+/** The level whose note is in the field. Another may have been picked, and not yet drawn. */
+let notedDb = null;
+let typingTimer;
 
 const selectedIndex = () => rows.findIndex((row) => row.levelDb === review.selectedDb);
 
@@ -24,16 +26,20 @@ export function drawEditor(shown, shownRows) {
   setText("edited-level", `${row.levelDb} dB ${review.info.unit}`);
   setText("automatic", describe(review.automaticAt(row.levelDb), review.selectedWave));
   choose("verdict", row.verdict);
-  if (typing?.levelDb !== row.levelDb) saveNote();
-  if (!typing) byId("note").value = review.changeAt(row.levelDb).note;
+  if (byId("note").value !== row.note) byId("note").value = row.note;
+  notedDb = row.levelDb;
   const wave = review.selectedWave;
   choose("wave", wave);
   setText("toggle-mark", `${row.waves[wave] ? "Remove" : "Place"} ${wave}`);
   const hint = row.waves[wave] ? "Drag a mark, or use its arrow keys" : "";
   const savedAt = saved && `Saved ${saved.time.slice(0, 16).replace("T", " ")}`;
-  setText("saved", review.isSaving ? "Saving…" : (savedAt ?? hint));
+  const [isUnsaved, isOld] = [review.isUnsaved && review.isSaving, review.isOutdated(row.levelDb)];
+  const settled = isOld ? "There are new sweeps since this change" : (savedAt ?? hint);
+  setText("saved", isUnsaved ? "Not saved yet" : review.isSaving ? "Saving…" : settled);
+  show("save-again", isUnsaved || isOld);
+  setText("save-again", isUnsaved ? "Save again" : "Keep it");
   byId("toggle-mark").disabled = row.verdict === "absent" || !row.averages;
-  byId("undo").disabled = !saved;
+  byId("undo").disabled = !saved && !review.isSaving;
   byId("louder").disabled = index === 0;
   byId("quieter").disabled = index === rows.length - 1;
 }
@@ -62,31 +68,37 @@ function firstGuessMs(row, wave) {
 
 function toggleMark() {
   const [row, wave] = [rows[selectedIndex()], review.selectedWave];
-  const automatic = !row.movedOn && review.automaticAt(row.levelDb)[fieldOf(wave)];
-  const removed = automatic ? null : undefined;
-  const latencyMs = row.waves[wave] ? removed : automatic ? undefined : firstGuessMs(row, wave);
-  review.save(row.levelDb, review.marking(row.levelDb, wave, latencyMs));
+  const automatic = review.automaticAt(row.levelDb)[fieldOf(wave)];
+  const removed = automatic ? null : AUTOMATIC;
+  const mark = row.waves[wave] ? removed : automatic ? AUTOMATIC : firstGuessMs(row, wave);
+  review.save(row.levelDb, { [fieldOf(wave)]: mark });
 }
 
 function setVerdict() {
   const verdict = chosen("verdict");
   const isAutomatic = verdict === review.automaticAt(review.selectedDb).verdict;
-  const unmarked = verdict === "absent" ? NO_MARKS : {};
-  review.save(review.selectedDb, { verdict: isAutomatic ? null : verdict, ...unmarked });
+  review.save(review.selectedDb, { verdict: isAutomatic ? null : verdict });
 }
 
-function saveNote() {
-  const typed = typing;
-  typing = null;
-  typed?.review.save(typed.levelDb, { note: byId("note").value.trim() });
+function typeNote() {
+  const own = review;
+  own.preview(notedDb, { note: byId("note").value });
+  clearTimeout(typingTimer);
+  typingTimer = setTimeout(() => own.flush(), TYPING_PAUSE_MS);
+}
+
+function saveAgain() {
+  const levelDb = review.selectedDb;
+  if (review.isSaving) review.flush();
+  else review.save(levelDb, { verdict: review.changeAt(levelDb).verdict });
 }
 
 for (const radio of radios("verdict")) radio.addEventListener("change", setVerdict);
 for (const radio of radios("wave"))
   radio.addEventListener("change", () => review.select(review.selectedDb, radio.value));
-byId("note").addEventListener("input", () => (typing ??= { review, levelDb: review.selectedDb }));
-byId("note").addEventListener("change", saveNote);
-byId("note").addEventListener("blur", saveNote);
+byId("note").addEventListener("input", typeNote);
+byId("note").addEventListener("change", () => review.flush());
+byId("save-again").addEventListener("click", saveAgain);
 byId("toggle-mark").addEventListener("click", toggleMark);
 byId("undo").addEventListener("click", () => review.save(review.selectedDb, NO_CHANGE));
 byId("louder").addEventListener("click", () => review.select(rows[selectedIndex() - 1].levelDb));

@@ -16,21 +16,20 @@ import { drawWaterfall } from "./waterfall.js";
 
 let zoom = 1;
 
-/** `source` is `live`, or a past recording, which has `reviews` too. */
-export function drawExam(source, redraw, openRecording) {
-  const { exam, runs, reviews } = source;
+/** `source` is `live`, or a recording with its `reviews`. Only one that `isPast` can be changed. */
+export function drawExam(source, choose, openRecording) {
+  const { exam, runs, reviews, isPast } = source;
   const track = shownIn(source);
-  const choose = (number) => redraw((source.shown = number));
   const rowsIn = ({ number, now }) =>
     reviews?.[number].rows() ?? rowsOf(runAt(runs, number), now?.level_db ?? null);
   const rows = track && rowsIn(track);
   for (const id of ["overview", "table"]) show(id, !track);
   for (const id of ["traces", "latency"]) show(id, track);
   show("progress", track?.now);
-  show("editor", reviews && rows?.length);
-  show("past", reviews);
-  show("actions", reviews || (exam.is_over && !isBusy()));
-  show("review-last", !reviews);
+  show("editor", isPast && rows?.length);
+  show("past", isPast);
+  show("actions", isPast || (exam.is_over && !isBusy()));
+  show("review-last", !isPast);
   show("continue", exam.can_continue);
   byId("continue").disabled = isBusy() || Boolean(live.lost);
   byId("run-view").className = track?.info.ear ?? "";
@@ -40,7 +39,8 @@ export function drawExam(source, redraw, openRecording) {
   byId("answer").className = `${(track ?? exam).style} ${isLong ? "long" : ""}`;
   drawTrackBar(exam, track, choose, openRecording);
   drawWarnings((track ?? exam).warnings);
-  if (track) return drawTrack(track, rows, runAt(runs, track.number), reviews?.[track.number]);
+  const review = isPast ? reviews[track?.number] : undefined;
+  if (track) return drawTrack(track, rows, runAt(runs, track.number), review);
   const tracks = exam.tracks.map((each) => ({ ...each, rows: rowsIn(each) }));
   drawOverview(tracks, choose, otherVisit(exam));
 }

@@ -18,11 +18,16 @@ export const live = {
   rig: null,
   /** Null while connected; else who is out of reach (daemon, server or token), and why. */
   lost: null,
+  connections: 0,
   /** The daemon came back without the test that it had been recording. */
   restarted: false,
 };
 
 export const isBusy = () => Boolean(live.state) && live.state.phase !== "idle";
+
+/** Changes when the recordings may have. Null while the daemon cannot be asked. */
+export const archiveStamp = () =>
+  live.state && !live.lost ? `${live.connections} ${live.state.edits} ${live.state.test}` : null;
 
 /** The track whose traces are shown, or undefined for the audiogram. */
 export const shownIn = ({ exam, shown }) =>
@@ -34,7 +39,6 @@ function take({ afresh, events, exam, status, rig }) {
     if (event.type === "state" || event.type === "eeg") live[event.type] = event;
     else apply(live.runs, event);
   }
-  if (exam?.recording !== live.exam?.recording) live.shown = null;
   live.restarted = !exam && !isBusy() && (live.restarted || live.exam?.is_over === false);
   Object.assign(live, { exam, status, rig });
 }
@@ -42,6 +46,7 @@ function take({ afresh, events, exam, status, rig }) {
 export async function follow(onChange) {
   let cursor = "";
   for (;;) {
+    if (live.lost) live.connections += 1;
     try {
       const news = await request(`live?${cursor}`, ANSWER_MS);
       live.lost = news.trouble ? { who: "daemon", cause: news.trouble } : null;

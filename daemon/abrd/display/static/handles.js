@@ -4,6 +4,7 @@
 import { byId, html, keep } from "./dom.js";
 import { milliseconds } from "./numbers.js";
 import { clamp } from "./plot.js";
+import { fieldOf } from "./review.js";
 import { endOf } from "./traces.js";
 
 const ARROWS_MS = { ArrowLeft: -0.05, ArrowDown: -0.05, ArrowRight: 0.05, ArrowUp: 0.05 };
@@ -37,7 +38,7 @@ function create(name, levelDb, wave) {
   const move = (latencyMs) => {
     moved = true;
     handle.ariaValueNow = clamp(latencyMs, handle.ariaValueMin, handle.ariaValueMax).toFixed(2);
-    review.preview(levelDb, review.marking(levelDb, wave, Number(handle.ariaValueNow)));
+    review.preview(levelDb, { [fieldOf(wave)]: Number(handle.ariaValueNow) });
   };
   handle.onfocus = () => review.select(levelDb, wave);
   handle.onpointerdown = (event) => {
@@ -56,7 +57,7 @@ function create(name, levelDb, wave) {
     move(Number(handle.ariaValueNow) + KEY_STEPS_MS[event.key]);
   };
   const release = () => {
-    if (moved) review?.save(levelDb);
+    if (moved) review?.flush();
     [moved, grip] = [false, null];
   };
   for (const end of ["lostpointercapture", "keyup", "blur"]) handle.addEventListener(end, release);

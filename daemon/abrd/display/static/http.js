@@ -16,7 +16,7 @@ export function setToken(text) {
 }
 
 export function takeTokenFromLink() {
-  if (location.hash.length < 2) return;
+  if (location.hash.length < 2 || location.hash.startsWith("#/")) return;
   setToken(location.hash);
   history.replaceState(null, "", location.pathname);
 }

@@ -1,50 +1,72 @@
-// A past recording's tracks with the operator's changes, which are saved as they are made.
+// A past track with the operator's changes, which are saved part by part as they are made.
 
-import { send } from "./commands.js";
+import { ask, say } from "./commands.js";
 import { apply, rowOf, runAt } from "./run.js";
 
-export const NO_MARKS = { wave_v_ms: null, remove_wave_v: false, waves_ms: null };
-export const NO_CHANGE = { ...NO_MARKS, verdict: null, note: "" };
 export const WAVES = ["I", "II", "III", "IV", "V"];
+/** In a change, a mark is a latency, null for none, or this. */
+export const AUTOMATIC = "automatic";
 
 export const fieldOf = (wave) => `wave_${wave.toLowerCase()}`;
 
+const MARKS = WAVES.map(fieldOf);
+export const NO_CHANGE = {
+  verdict: null,
+  note: "",
+  ...Object.fromEntries(MARKS.map((field) => [field, AUTOMATIC])),
+};
+
 const at = (levels, levelDb) => levels.find((level) => level.level_db === levelDb);
+const entriesOf = (parts, test) => Object.fromEntries(Object.entries(parts).filter(test));
 
-/** Every track of a recording, or null once the page has said why not. */
-export async function readPast(recording, shown, onChange) {
-  const reply = await send({ type: "get_recording", recording }, "Not opened", "recording");
-  if (!reply) return null;
-  const past = { exam: reply.exam, runs: [], shown };
-  past.reviews = reply.views.map((view, number) => new Review(past, number, view, onChange));
-  return past;
+let lastRequest = Promise.resolve();
+
+/** One request at a time, so that no answer overtakes a later change. It is made at its turn. */
+export function askInTurn(route, commandOf) {
+  const askNow = (command = commandOf()) => command && ask(command, route);
+  return (lastRequest = lastRequest.then(() => askNow()));
 }
 
-/** Undefined leaves the automatic mark, and null is no mark. */
-function markIn(change, wave) {
-  if (wave !== "V") return change.waves_ms?.[fieldOf(wave)];
-  return change.remove_wave_v ? null : (change.wave_v_ms ?? undefined);
+function partsOf({ verdict, note, waves_ms: early, wave_v_ms: latencyMs, remove_wave_v: removed }) {
+  return { verdict, note, ...early, wave_v: removed ? null : (latencyMs ?? AUTOMATIC) };
 }
 
-class Review {
-  #exam;
+function commandFields(parts) {
+  const { verdict, note = "", ...marks } = parts;
+  const { wave_v: waveV, ...early } = entriesOf(marks, ([, mark]) => mark !== AUTOMATIC);
+  const fields = { waves_ms: early, wave_v_ms: waveV, remove_wave_v: waveV === null };
+  return { ...fields, verdict, note: note.trim() && note, only: Object.keys(parts) };
+}
+
+export class Review {
   #view;
   #onChange;
-  /** Changes by level that the daemon has not confirmed. */
-  #unsaved = new Map();
-  #sent = Promise.resolve();
+  #where;
+  /** By level, the parts that the daemon has not confirmed. They outlive a reload. */
+  #drafts;
+  /** The last attempt to save failed, or was cut off by a reload. */
+  isUnsaved;
 
-  constructor({ exam, runs }, number, view, onChange) {
+  constructor({ recording, runs }, number, view, onChange) {
     for (const event of view.events) apply(runs, event, number);
     this.run = runAt(runs, number);
     this.info = view.events[0].run;
-    this.selectedDb = view.automatic.threshold.level_db ?? view.automatic.levels[0]?.level_db;
+    [this.#where, this.#onChange] = [{ recording, track: number }, onChange];
+    this.#drafts = new Map(this.#stored());
+    this.isUnsaved = this.isSaving;
+    const [draftDb] = this.#drafts.keys();
+    const { threshold, levels } = view.automatic;
+    this.selectedDb = draftDb ?? threshold.level_db ?? levels[0]?.level_db;
     this.selectedWave = this.info.profile === "mouse" ? "I" : "V";
-    [this.#exam, this.#view, this.#onChange] = [exam, view, onChange];
   }
 
   get isSaving() {
-    return this.#unsaved.size > 0;
+    return this.#drafts.size > 0;
+  }
+
+  renew(view) {
+    this.#view = view;
+    if (this.isUnsaved && !this.wasRefused) this.flush();
   }
 
   automaticAt(levelDb) {
@@ -55,62 +77,97 @@ class Review {
     return at(this.#view.changes, levelDb);
   }
 
+  /** True if the level has had more sweeps since its change was made. */
+  isOutdated(levelDb) {
+    const then = this.savedAt(levelDb)?.sweeps_used ?? null;
+    return then !== null && then !== this.automaticAt(levelDb).sweeps_used;
+  }
+
   changeAt(levelDb) {
-    const change = this.#unsaved.get(levelDb) ?? this.savedAt(levelDb) ?? NO_CHANGE;
-    return Object.fromEntries(Object.keys(NO_CHANGE).map((key) => [key, change[key]]));
+    const saved = this.savedAt(levelDb);
+    return { ...NO_CHANGE, ...(saved && partsOf(saved)), ...this.#drafts.get(levelDb) };
   }
 
   rows() {
     return this.#view.reviewed.levels.map((level) => this.#rowOf(level));
   }
 
-  /** The fields of a change that puts a wave's mark here, as `markIn` reads it. */
-  marking(levelDb, wave, latencyMs) {
-    if (wave === "V") return { wave_v_ms: latencyMs ?? null, remove_wave_v: latencyMs === null };
-    return { waves_ms: { ...this.changeAt(levelDb).waves_ms, [fieldOf(wave)]: latencyMs } };
-  }
-
   select(levelDb, wave = this.selectedWave) {
+    if (levelDb !== this.selectedDb) this.flush();
     [this.selectedDb, this.selectedWave] = [levelDb, wave];
     this.#onChange();
   }
 
-  /** Shows a change without saving it, as while a mark is being dragged. */
-  preview(levelDb, fields) {
-    this.#unsaved.set(levelDb, { ...this.changeAt(levelDb), ...fields });
-    this.#onChange();
+  /** Shows a change without saving it yet, as while a mark is dragged or a note is typed. */
+  preview(levelDb, parts) {
+    this.#setDraft(levelDb, { ...this.#drafts.get(levelDb), ...parts });
   }
 
-  /** One request at a time, so that changes arrive in the order they were made. */
-  save(levelDb, fields = {}) {
-    this.preview(levelDb, fields);
-    this.#sent = this.#sent.then(() => this.#unsaved.has(levelDb) && this.#send(levelDb));
+  save(levelDb, parts) {
+    this.preview(levelDb, parts);
+    this.flush();
+  }
+
+  flush() {
+    for (const levelDb of this.#drafts.keys()) this.#send(levelDb);
   }
 
   async #send(levelDb) {
-    const change = this.#unsaved.get(levelDb);
-    const where = { recording: this.#exam.recording, track: this.info.track, level_db: levelDb };
-    const view = await send({ type: "review", ...where, ...change }, "Not saved");
-    const own = this.#exam.tracks.find(({ number }) => number === view?.track.number);
-    if (own) Object.assign(own, view.track);
-    this.#view = view ?? this.#view;
-    if (this.#unsaved.get(levelDb) === change) this.#unsaved.delete(levelDb);
+    let sent;
+    const reply = await askInTurn("command", () => {
+      sent = this.#drafts.get(levelDb);
+      return sent && { type: "review", ...this.#where, level_db: levelDb, ...commandFields(sent) };
+    });
+    if (!reply) return;
+    const [isSaved, badMarks] = [reply.type === "recording", reply.code === "marks"];
+    if (isSaved) this.#view = reply;
+    else say(`Not saved. ${reply.sentence}`);
+    [this.isUnsaved, this.wasRefused] = [!isSaved && !badMarks, reply.type === "refused"];
+    const isDone = ([part, value]) =>
+      sent[part] === value && (isSaved || (badMarks && MARKS.includes(part)));
+    this.#setDraft(levelDb, entriesOf(this.#drafts.get(levelDb) ?? {}, (part) => !isDone(part)));
+    if (badMarks && MARKS.some((field) => field in sent)) this.flush();
+  }
+
+  #setDraft(levelDb, parts) {
+    if (Object.keys(parts).length) this.#drafts.set(levelDb, parts);
+    else this.#drafts.delete(levelDb);
+    try {
+      if (this.isSaving) sessionStorage.setItem(this.#key, JSON.stringify([...this.#drafts]));
+      else sessionStorage.removeItem(this.#key);
+    } catch {
+      // Without storage, a draft lasts until the page is reloaded.
+    }
     this.#onChange();
+  }
+
+  #stored() {
+    try {
+      return JSON.parse(sessionStorage.getItem(this.#key));
+    } catch {
+      return null;
+    }
+  }
+
+  get #key() {
+    return JSON.stringify(this.#where);
   }
 
   /** A level as the daemon has reviewed it, with what is not saved yet laid over it. */
   #rowOf(level) {
-    const change = this.changeAt(level.level_db);
-    const decision = change.verdict ? change : level;
-    const row = rowOf({ ...this.run.levels.get(level.level_db), decision, marks: level }, false);
-    const moved = WAVES.filter((wave) => markIn(change, wave) !== undefined);
-    for (const wave of moved) {
-      const [latencyMs, saved] = [markIn(change, wave), level[fieldOf(wave)]];
-      const mark = saved?.latency_ms === latencyMs ? saved : { latency_ms: latencyMs };
-      row.waves[wave] = latencyMs === null ? null : mark;
+    const levelDb = level.level_db;
+    const [change, automatic] = [this.changeAt(levelDb), this.automaticAt(levelDb)];
+    const marks = { ...level };
+    for (const [field, mark] of Object.entries(this.#drafts.get(levelDb) ?? {})) {
+      if (!MARKS.includes(field)) continue;
+      if (mark === AUTOMATIC) marks[field] = automatic[field];
+      else marks[field] = mark === null ? null : { latency_ms: mark };
     }
-    const replaced = moved.map((wave) => this.automaticAt(row.levelDb)[fieldOf(wave)]);
+    const decision = change.verdict ? change : automatic;
+    const row = rowOf({ ...this.run.levels.get(levelDb), decision, marks }, false);
+    const moved = MARKS.filter((field) => change[field] !== AUTOMATIC && row.verdict !== "absent");
+    const replaced = moved.map((field) => automatic[field]).filter(Boolean);
     const changed = moved.length > 0 || change.verdict !== null;
-    return { ...row, replaced: replaced.filter((mark) => mark && !row.movedOn), changed };
+    return { ...row, replaced, changed, note: change.note };
   }
 }

@@ -37,5 +37,5 @@ export function rowOf({ levelDb, averages, decision, marks }, current) {
   const { wave_i: I, wave_ii: II, wave_iii: III, wave_iv: IV, wave_v: V } = marks;
   const waves = marked ? { I, II, III, IV, V } : {};
   const movedOn = verdict === "inconclusive" && Boolean(decision?.on_purpose);
-  return { levelDb, averages, verdict, movedOn, current, marks, waves: movedOn ? {} : waves };
+  return { levelDb, averages, verdict, movedOn, current, marks, waves };
 }

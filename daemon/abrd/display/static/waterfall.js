@@ -136,18 +136,19 @@ function captions(row, { right, rowPx, middle, crowded }, index, { paused, mainW
   const [left, top] = [right + 14, middle(index) - (crowded ? 0 : 8.5 * details.length)];
   const place = (number) => (crowded ? [left + 122, top] : [left, top + 18 + 16 * number]);
   return [
-    label("verdict", left, top, (row.verdict ? decided : open) + (row.changed ? " ✎" : "")),
+    label("verdict", left, top, (row.verdict ? decided : open) + (row.changed || row.note ? " ✎" : "")),
     ...details.map((text, number) => label("detail", ...place(number), text)),
   ];
 }
 
-function detailsOf({ waves, averages, marks, changed }, mainWave) {
+function detailsOf({ waves, averages, marks, changed, note }, mainWave) {
   const wave = waves[mainWave];
   const query = (...names) => (names.some((name) => waves[name]?.doubt) ? "?" : "");
+  const size = wave?.amplitude_nv === undefined ? "" : `, ${whole(wave.amplitude_nv)} nV`;
   const [name, intervalMs] = [mainWave + query(mainWave), marks.intervals?.i_v_ms];
   return [
-    wave && `${name} ${milliseconds(wave.latency_ms)}, ${whole(wave.amplitude_nv)} nV`,
-    changed && "Changed by operator",
+    wave && `${name} ${milliseconds(wave.latency_ms)}${size}`,
+    changed ? `Changed${note ? ", with a note" : " by operator"}` : note && "Has a note",
     marks.muscle_wave && "Muscle wave removed",
     averages && `${whole(averages.sweeps_used)} sweeps`,
     averages?.residual_noise_nv != null && `Noise ${whole(averages.residual_noise_nv)} nV`,
