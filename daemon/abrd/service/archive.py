@@ -83,11 +83,7 @@ def _file(command: commands.GetFile, path: Path, running: str | None) -> Reply:
         raise RefusedError(
             "no recording matches" if command.matching else "there are no recordings yet"
         )
-    if (
-        command.within_s
-        and command.kind != "report"
-        and (n := read_ahead(folder, names, within_s))
-    ):
+    if command.within_s and command.kind != "report" and (n := read_ahead(folder, names, within_s)):
         return Reading(unread=n)
     return make_file(command.kind, folder, names)
 

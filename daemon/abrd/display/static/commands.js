@@ -22,9 +22,9 @@ export async function ask(command, route = "command") {
 }
 
 /** The reply, or null once the page has said why not. `failure` begins that message. */
-export async function send(command, failure) {
+export async function send(command, failure, route) {
   if (command.type !== "get_file") say(""); // a download tells of its progress there
-  const reply = await ask(command);
+  const reply = await ask(command, route);
   const lead = { refused: failure, unanswered: "The command was not confirmed" }[reply.type];
   if (lead) say(`${lead}. ${reply.sentence}`);
   return lead ? null : reply;

@@ -12,8 +12,12 @@ let subjects = [];
 
 export const text = (id) => byId(id).value.trim() || undefined;
 
-export async function knownSubjects() {
-  const reply = await request("command", LIST_MS, { type: "list_recordings" }).catch(() => null);
+/** Those of the newest 500 recordings that are `matching`. Other requests get their turn. */
+export async function knownSubjects(matching) {
+  const command = { type: "list_recordings", matching, within_s: 1 };
+  let reply;
+  do reply = await request("command", LIST_MS, command).catch(() => null);
+  while (reply?.unread);
   return reply?.subjects ?? [];
 }
 

@@ -30,7 +30,7 @@ export function offerVisits(redraw) {
   byId("visits").addEventListener("change", lay);
   byId("compare").addEventListener("click", async () => {
     const { recording, subject_key: key } = shown;
-    const subject = (await whileWaiting(knownSubjects())).find((each) => each.key === key);
+    const [subject] = await whileWaiting(knownSubjects({ subject: key }));
     const visits = subject?.visits.filter((visit) => visit.recording !== recording) ?? [];
     if (shown.recording !== recording) return;
     if (!visits.length) return say("This subject has no other exam.");
