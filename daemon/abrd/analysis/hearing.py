@@ -198,8 +198,8 @@ def _timing(averages: Mapping[float, Features], loudest: Weighing) -> tuple[floa
     noises = np.sqrt([each.variance for each in averages.values()])
     features = np.array([each.features for each in averages.values()]) / noises[:, None]
     if loudest.log_evidence > LOG_LIMIT:
-        # Beside a large artefact or microphonic, the response would go unnoticed.
-        features -= _part(["artefact", "microphonic"], loudest.rival, features)
+        # Beside a large artefact, microphonic or muscle wave, the response would go unnoticed.
+        features -= _part(["artefact", "microphonic", "muscle"], loudest.rival, features)
 
     white = features @ colour.whitener
     shares = np.linalg.svd(white, full_matrices=False)[0][:, 0]

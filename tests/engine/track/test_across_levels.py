@@ -37,6 +37,13 @@ def test_a_search_does_not_take_its_quietest_responses_for_one_constant_wave(num
     assert result.threshold.upper_db == pytest.approx(hearing.threshold_db, abs=10)
 
 
+def test_a_large_muscle_wave_does_not_hide_that_the_response_moves():
+    hearing, head = searches.hearing_subject(2, 17)
+    assert hearing.muscle_uv > 3
+    found = searches.search(head, 10).result().threshold
+    assert found.upper_db == pytest.approx(hearing.threshold_db, abs=10)
+
+
 def test_a_wave_that_is_the_same_at_every_level_is_no_response():
     same = subject(lambda ms, *_: ear(10).brainstem_uv(ms, 50))
     result = play(assessment("series", (70, 50, 30, 10)), same.chunks).result()
