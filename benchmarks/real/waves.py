@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.common import print_table
-from support.real_ears import ears, result_of
+from support.real_ears import OPEN_WITH_A_TROUGH, chinchillas, ears, result_of
 
 CLEAR_ABOVE_DB = 20
 TOLERANCE_MS = {"wave_i": 0.2, "wave_v": 0.3}
@@ -30,6 +30,31 @@ def _labelled(mouse, name):
                 yield found[0] - ear.latencies_ms[level.level_db], found[1] / label_nv
 
 
+def _doubts():
+    groups = {
+        "People": [ear for ear in ears() if not ear.mouse],
+        "Mice that open with a peak": [e for e in ears() if e.mouse and not _opens_downward(e)],
+        "Mice that open with a trough": [ear for ear in ears() if _opens_downward(ear)],
+        "Chinchillas": chinchillas(),
+    }
+    rows = []
+    for title, group in groups.items():
+        main, results = "V" if title == "People" else "I", [result_of(ear) for ear in group]
+        doubted = [
+            {name for level in result.levels for name, wave in level.waves.items() if wave.doubt}
+            for result in results
+        ]
+        turned = sum(n.code == "swapped_leads" for result in results for n in result.warnings)
+        counts = sum(main in names for names in doubted), sum(map(bool, doubted)), turned
+        rows.append([title, len(group), *counts])
+    header = ["", "Series", "Main wave in doubt", "Any wave in doubt", "Turned over"]
+    print_table("Doubts, each series by itself", header, rows)
+
+
+def _opens_downward(ear):
+    return ear.name.startswith(OPEN_WITH_A_TROUGH)
+
+
 def run(_bench):
     rows = []
     for title, mouse, name in (("Mouse wave I", True, "wave_i"), ("Human wave V", False, "wave_v")):
@@ -52,6 +77,7 @@ def run(_bench):
             [title, *(f"{np.mean([bool(getattr(v, n)) for v in levels]):.0%}" for n in names)]
         )
     print_table("Levels with each wave marked", ["", "I", "II", "III", "IV", "V"], rows)
+    _doubts()
     raised = Counter((n.code, ear.laboratory) for ear in ears() for n in result_of(ear).warnings)
     rows = [[*key, count] for key, count in raised.items()]
     print_table(f"Warnings on the {len(ears())} series", ["Code", "Laboratory", "Series"], rows)
