@@ -33,7 +33,7 @@ def exam(tmp_path_factory):
 
 
 def test_the_demo_gives_one_result_a_track_and_its_recording_replays(tmp_path):
-    options = ("--right", "10,10,20,20", "--left", "20", "--noise-uv", 0.3, "--fast", "--json")
+    options = ("--right", "10,10,20,20", "--left", "20", "--noise-uv", 0.4, "--fast", "--json")
     results = abrd_json("demo", "--battery", "audiogram", *options, "--out", tmp_path)
     series = [(each["series"]["ear"], each["series"]["frequency_hz"]) for each in results]
     assert series == [(ear, hz) for ear in ("right", "left") for hz in (500, 1000, 2000, 4000)]

@@ -356,7 +356,8 @@ def test_the_microphonic_and_its_control_come_before_the_other_loud_levels(make_
     booth.do(StartExam(tracks=tracks, ear="right", normal_db=60))
     results = by_name(finish(booth))
     assert not any(result.failed for result in results.values())
-    assert results["right-pip4000"].threshold.notation() == ">85"
+    assert results["right-pip4000"].threshold.notation() in (">80", ">85")
+    assert stimuli_played(booth)["right-pip4000", 85] > 0
     assert results["right-click"].ending == "complete"
     assert results["right-click"].levels[0].microphonic
     assert "icrophonic" in summary(booth).findings()[0]

@@ -115,10 +115,10 @@ class ExamWitness:
         by_air = [t for r, t in others if (r.ear, r.route, r.only_if) == (run.ear, "air", None)]
         self.seen[f"tracks played as {run.only_if}"] += 1
         if run.only_if == "no_response" and not self._chosen:
-            top = f">{run.max_level_db:g}"
-            assert any(track.threshold.span() == top for track in by_air), (
-                "no response is not shown"
-            )
+            silent = [track for track in by_air if track.threshold.relation == ">"]
+            near_db = run.max_level_db - 10  # the top level itself may stay inconclusive
+            spent = any(track.ending == "out_of_time" for track in silent)
+            assert spent or any(t.threshold.level_db >= near_db for t in silent), "it is not shown"
         elif not self._chosen:
             assert any(track.threshold.level_db is not None for track in by_air)
 

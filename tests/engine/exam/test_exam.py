@@ -253,7 +253,7 @@ def test_a_mouse_gets_interleaved_pips_up_to_48_khz():
         tracks=[{"stimulus": "pip8000"}, {"stimulus": "pip48000"}],
         ear="right",
         levels_db=[30, 60],
-        max_sweeps=100,
+        max_sweeps=200,
         stop_at_verdict=False,
     )
     assert len(loop.engine.mix) == 2

@@ -4,6 +4,7 @@ Only a track that reached its own answer says anything about the ear. One that w
 leaves the question open.
 """
 
+import math
 from collections.abc import Sequence
 
 from abrd.engine.track.track import Track
@@ -48,9 +49,13 @@ def _nothing_responds(tracks: Sequence[Track]) -> bool | None:
 
 
 def _is_silent_at_the_top(track: Track) -> bool:
-    threshold = track.threshold
-    absent_db = threshold.level_db if threshold.relation == ">" else None
-    return bool(track.settled) and absent_db is not None and absent_db >= track.settings.top_db
+    """The range ends at the cap, or where the exposure limit's reserve kept the search quiet.
+
+    The top level may itself stay inconclusive, as a large microphonic can leave it.
+    """
+    reached_top = max(track.recheck.played_at, default=-math.inf) >= track.settings.top_db
+    is_at_its_end = (track.settled and reached_top) or track.life.ending == "out_of_time"
+    return bool(is_at_its_end) and track.threshold.relation == ">"
 
 
 def _has_gone_as_far_as_it_may(track: Track) -> bool:
