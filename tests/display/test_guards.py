@@ -92,16 +92,16 @@ def test_bad_commands_are_named(scripted, server):
 
 
 def test_stop_passes_slow_commands_and_stalled_connections(scripted, server):
-    scripted.held = {"list_recordings"}
-    listing = {"type": "list_recordings"}
+    scripted.held = {"get_recording"}
+    reading = {"type": "get_recording", "recording": "a.abrd"}
     with ThreadPoolExecutor(MAX_WAITING) as executor, ExitStack() as stack:
         stack.callback(scripted.held.clear)
         for _ in range(MAX_CONNECTIONS + 5):
             stalled = stack.enter_context(socket.create_connection(server.server_address))
             stalled.sendall(b"GET /live HTTP/1.1\r\n")
-        slow = [executor.submit(fetch, server.url, "/command", listing) for _ in range(MAX_WAITING)]
+        slow = [executor.submit(fetch, server.url, "/command", reading) for _ in range(MAX_WAITING)]
         wait_until(lambda: len(scripted.asked) == MAX_WAITING)
-        assert "busy" in fetch(server.url, "/command", listing)[2]["message"]
+        assert "busy" in fetch(server.url, "/command", reading)[2]["message"]
         assert fetch(server.url, "/command", STOP)[2]["type"] == "ok"
         assert not any(each.done() for each in slow)
 
