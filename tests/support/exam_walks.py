@@ -6,6 +6,7 @@ from abrd_protocol.events import ExamFinished
 from support.babies import BY_AIR, IF_RAISED, SOUND
 from support.booth import Booth
 from support.exam_witness import ExamWitness
+from support.walks import Walker
 
 CLICK = {"stimulus": "click", "only_if": "no_response", "priority": 0, "at_cap": True}
 NEWBORN = [*IF_RAISED, CLICK | {"max_sweeps": 100, "stop_at_verdict": False}]
@@ -58,9 +59,9 @@ def steered_exam(folder):
     return booth.recordings / booth.state.exam.tracks[0].recording
 
 
-class ExamWalk:
+class ExamWalk(Walker):
     def __init__(self, folder, rng, seen):
-        self._rng, self.choices = rng, []
+        super().__init__(rng)
         sound = self.choose(*SOUNDS)
         # The simulated head wears a single earphone on its right ear, wherever it is moved.
         head = self.choose(*HEADS) if sound.get("left_channel") else HEADS[0]
@@ -72,10 +73,6 @@ class ExamWalk:
             max_exposure_percent=self.choose(100, 100, 5),
         )
         self.witness = ExamWitness(self.booth, seen)
-
-    def choose(self, *options):
-        self.choices.append(self._rng.choice(options))
-        return self.choices[-1]
 
     def step(self):
         if self.booth.state.phase == "idle":
@@ -146,13 +143,6 @@ class ExamWalk:
 
     def is_silent(self):
         return self.booth.state.phase in ("idle", "paused")
-
-    def wait(self, seconds, until=lambda: False):
-        for _ in range(round(10 * seconds)):
-            if until():
-                break
-            self.booth.opener.finish()
-            self.witness.tick()
 
     def end(self):
         self.booth.shut_down()

@@ -36,16 +36,30 @@ COMMANDS = [
 ]
 
 
-class Walk:
-    def __init__(self, folder, rng, seen):
+class Walker:
+    """What every kind of walk shares. Each kind sets its own `booth` and `witness`."""
+
+    def __init__(self, rng):
         self._rng, self.choices = rng, []
-        self.booth = Booth(folder, max_exposure_percent=self.choose(100, 10))
-        self.witness = Witness(self.booth, seen)
-        self.loaded_cap_db = self.file_cap_db = 95
 
     def choose(self, *options):
         self.choices.append(self._rng.choice(options))
         return self.choices[-1]
+
+    def wait(self, seconds, until=lambda: False):
+        for _ in range(round(10 * seconds)):
+            if until():
+                break
+            self.booth.opener.finish()
+            self.witness.tick()
+
+
+class Walk(Walker):
+    def __init__(self, folder, rng, seen):
+        super().__init__(rng)
+        self.booth = Booth(folder, max_exposure_percent=self.choose(100, 10))
+        self.witness = Witness(self.booth, seen)
+        self.loaded_cap_db = self.file_cap_db = 95
 
     def step(self):
         if self.booth.state.phase == "idle" and self.choose(True, True, True, False):
@@ -116,13 +130,6 @@ class Walk:
         if self.choose(True, True, False):
             self.witness.send(commands.ResumeRecording())
             self.wait(0.5)
-
-    def wait(self, seconds, until=lambda: False):
-        for _ in range(round(10 * seconds)):
-            if until():
-                break
-            self.booth.opener.finish()
-            self.witness.tick()
 
     def end(self):
         self.booth.shut_down()
